@@ -14,7 +14,7 @@ from harness import ours, print_table, simulated, timed, true_tree
 import gpuquartet as gq
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
 from gpuquartet.backends.cpu import CpuBackend, available_isas
-from gpuquartet.io.species_trees import read_species_tree
+from gpuquartet.io.read.species_trees import read_species_tree
 
 JOBS = [
     (100, "qdc"),

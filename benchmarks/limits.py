@@ -16,7 +16,7 @@ from path_cells import cells_per_gene
 import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend, available_isas
 from gpuquartet.backends.queries import Queries, Reducer
-from gpuquartet.methods.internode import starting_tree
+from gpuquartet.methods.astrid import starting_tree
 from gpuquartet.methods.search.planar import PlanarTree
 
 INSTRUCTIONS = {"avx2": (32, ["-mavx2", "-mfma"]), "avx512": (64, ["-mavx512f"])}

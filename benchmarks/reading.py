@@ -10,13 +10,13 @@ from pathlib import Path
 from harness import SHARED, THREADS, ours, peer, print_table, run, simulated, timed
 
 import gpuquartet as gq
-from gpuquartet.io.species_trees import read_species_tree
+from gpuquartet.io.read.species_trees import read_species_tree
 
 RUNS = 5
 # In a new process each time, since a second reading would find its memory already mapped.
 READER = """
 import sys, time
-from gpuquartet.io import read
+from gpuquartet.io.read.reader import read
 started = time.perf_counter()
 read(sys.argv[1], threads=int(sys.argv[2]))
 print(time.perf_counter() - started)

@@ -9,15 +9,15 @@ from functools import partial
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Literal
 
-from gpuquartet.analysis import built_by, conclude, gather_genes, outgroup_names, recorded, restricted_to
 from gpuquartet.backends.placement import PlacedGenes, host_genes
 from gpuquartet.errors import InputError
 from gpuquartet.messages import busy, log
 from gpuquartet.methods.inputs import kernels_for_method
 from gpuquartet.methods.options import DEFAULT_SEED, Options
-from gpuquartet.methods.table import Method, method_named
+from gpuquartet.methods.registry import Method, method_named
 from gpuquartet.methods.weights import WEIGHTINGS, check_weights, choose_weights
 from gpuquartet.ops.posterior import DEFAULT_RATE
+from gpuquartet.run.pipeline import built_by, conclude, gather_genes, outgroup_names, recorded, restricted_to
 from gpuquartet.support.rooting import ladderized
 from gpuquartet.support.settings import DEFAULT_GENE_LENGTH, Settings
 
@@ -111,7 +111,7 @@ def infer(
     search = partial(built_by, chosen)
     replicates = []
     if bootstrap:
-        from gpuquartet.methods.bootstrap import Bootstrap
+        from gpuquartet.run.bootstrap import Bootstrap
 
         log.info(
             "Bootstrap: %d replicates, resampling %s", bootstrap, resample.replace("both", "genes and sites")
@@ -161,7 +161,7 @@ def score(
     """
     check_weights(weights, "score", WEIGHTINGS)
     _check_counts(threads=(threads, 1))
-    from gpuquartet.backends.table import kernels_for_counts
+    from gpuquartet.backends.quartet_table import kernels_for_counts
 
     data = gather_genes(
         genes,
@@ -192,7 +192,7 @@ def _citation(method: Method, weights: str) -> str:
 
 
 def _species_tree(source: Any, genes: Any) -> SpeciesTree:
-    from gpuquartet.io.species_trees import read_species_tree
+    from gpuquartet.io.read.species_trees import read_species_tree
 
     return read_species_tree(source, host_genes(genes) if isinstance(genes, PlacedGenes) else genes)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gpuquartet import __version__
 from gpuquartet.errors import InputError
-from gpuquartet.io import write_trees
+from gpuquartet.io.write import trees as write_trees
 from gpuquartet.messages import busy
 from gpuquartet.support.rooting import arranged
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from gpuquartet.backends.interface import Kernels
     from gpuquartet.backends.queries import Weighting
-    from gpuquartet.io.write_tables import Table
+    from gpuquartet.io.write.tables import Table
     from gpuquartet.support.annotated import AnnotatedTree
     from gpuquartet.support.score import Score
     from gpuquartet.support.settings import Settings
@@ -68,7 +68,7 @@ class Result:
         return vars(self) | {"_kernels": getattr(self._kernels, "table", self.genes)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        from gpuquartet.backends.table import kernels_for_counts
+        from gpuquartet.backends.quartet_table import kernels_for_counts
 
         vars(self).update(state, _kernels=kernels_for_counts(state["_kernels"]))
 
@@ -206,7 +206,7 @@ class Result:
 
     def report(self, path: str | os.PathLike[str] | None = None) -> str | None:
         """Write one self-contained HTML page about the result or, without a path, return its text."""
-        from gpuquartet.io.output import open_output
+        from gpuquartet.io.write.files import open_output
         from gpuquartet.report.html import render
 
         if path is None:

@@ -5,7 +5,7 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.backends.placement import backend_of
-from gpuquartet.methods.table import METHODS
+from gpuquartet.methods.registry import METHODS
 from tests.array_functions import ARRAY_FUNCTIONS, GENES
 from tests.cuda.conftest import cuda  # noqa: F401
 from tests.emulator import emulated_gpu

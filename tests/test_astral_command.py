@@ -5,7 +5,7 @@ import re
 import pytest
 
 from gpuquartet.cli import main
-from gpuquartet.cli.astral_output import java_number
+from gpuquartet.cli.compat.astral3_output import java_number
 from tests.species_cases import ASTRAL_SETS, label_fields, labelled_clades, public_genes
 
 GENES = "((E,B),C,(D,A));" * 3 + "((E,C),B,(D,A)); ((E,B),D,(C,A)); ((B,C),E,D); ((E,B),C,D,A);"

@@ -12,7 +12,8 @@ from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.cuda import CudaKernels
 from gpuquartet.backends.trials import KERNELS
 from gpuquartet.cli import main
-from gpuquartet.timing import jobs, kernels
+from gpuquartet.diagnostics import job_times as jobs
+from gpuquartet.diagnostics import kernel_times as kernels
 from tests.emulator import emulated_backend, emulated_gpu
 
 SMALL = ["benchmark", "--taxa", "8", "--genes", "30", "--repeats", "1", "--json", "found.json"]

@@ -11,7 +11,7 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.cli import SUBCOMMANDS, main
-from gpuquartet.io.names import split_names
+from gpuquartet.trees.names import split_names
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = str(ROOT / "examples/genes.nwk")

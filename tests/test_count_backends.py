@@ -8,7 +8,7 @@ import pytest
 import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.methods.options import Options
-from gpuquartet.methods.table import METHODS
+from gpuquartet.methods.registry import METHODS
 from tests.random_trees import random_genes
 
 GENES = random_genes(8, 40, seed=3, missing=0.2, polytomy=0.2, individuals=3, weighted=True)

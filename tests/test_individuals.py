@@ -8,9 +8,9 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.cli import main
-from gpuquartet.io import repeats
-from gpuquartet.io.species_trees import read_species_tree
-from gpuquartet.methods.table import METHODS
+from gpuquartet.io.read import repeats
+from gpuquartet.io.read.species_trees import read_species_tree
+from gpuquartet.methods.registry import METHODS
 from tests.reading_helpers import CLEAN, assert_same
 
 SPECIES_TREE = "(((A,B),C),((D,E),F),O);"

@@ -9,9 +9,9 @@ import pytest
 import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.cli import main
-from gpuquartet.io.species_trees import read_species_tree
-from gpuquartet.methods.internode import starting_tree
-from gpuquartet.methods.table import METHODS
+from gpuquartet.io.read.species_trees import read_species_tree
+from gpuquartet.methods.astrid import starting_tree
+from gpuquartet.methods.registry import METHODS
 
 EIGHT_GENES = (
     "((A,B),C,(D,E));" * 3 + "((A,C),B,(D,E)); ((A,B),D,(C,E)); ((B,C),A,D); ((A,B),C,D,E); (A,B,C);"

@@ -17,7 +17,7 @@ from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.jax import JaxBackend, ancestors, counts, groups, paths, posterior
 from gpuquartet.backends.jax.width import wide
 from gpuquartet.backends.trials import Trial, trials_for
-from gpuquartet.methods.table import METHODS
+from gpuquartet.methods.registry import METHODS
 from tests.array_functions import ARRAY_FUNCTIONS, GENES
 
 WEIGHTS = np.random.default_rng(0).integers(1, 4, (2, len(GENES))).astype(np.float32)

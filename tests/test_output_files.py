@@ -6,7 +6,7 @@ import os
 import pytest
 
 from gpuquartet import InputError
-from gpuquartet.io.output import check_writable, open_output
+from gpuquartet.io.write.files import check_writable, open_output
 
 
 @pytest.fixture

@@ -8,11 +8,13 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend
-from gpuquartet.backends.table import TableKernels
-from gpuquartet.io.species_trees import read_species_tree
-from gpuquartet.methods import distique, polytomies, rhodes
+from gpuquartet.backends.quartet_table import TableKernels
+from gpuquartet.io.read.species_trees import read_species_tree
+from gpuquartet.methods import rhodes
+from gpuquartet.methods.distique import anchors as distique
+from gpuquartet.methods.distique import polytomies
 from gpuquartet.methods.options import Options
-from gpuquartet.methods.table import METHODS
+from gpuquartet.methods.registry import METHODS
 from tests.coalescent_quartets import assert_additive_on, exact_table, internal_lengths, species_tree
 from tests.random_trees import random_genes
 from tests.slow_counts import slow_counts

@@ -10,9 +10,9 @@ import pytest
 import gpuquartet as gq
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
 from gpuquartet.backends.cpu import CpuBackend
-from gpuquartet.backends.table import TableKernels
+from gpuquartet.backends.quartet_table import TableKernels
 from gpuquartet.cli import main
-from gpuquartet.methods.table import METHODS
+from gpuquartet.methods.registry import METHODS
 from gpuquartet.trees.quartet_table import QuartetTable
 from tests.random_trees import random_genes
 
@@ -73,8 +73,8 @@ def test_awkward_names_survive(tmp_path, format):
 def test_streaming_in_parts_changes_nothing(tmp_path, monkeypatch):
     text = "((((a,b),c),(d,(e,f))),(g,h)); ((a,h),(b,g),(c,d,e));"
     whole = written(tmp_path, text, "wqrts").read_text()
-    monkeypatch.setattr("gpuquartet.io.write_quartets._ROWS_COUNTED", 7)
-    monkeypatch.setattr("gpuquartet.io.write_quartets._ROWS_WRITTEN", 3)
+    monkeypatch.setattr("gpuquartet.io.write.quartets._ROWS_COUNTED", 7)
+    monkeypatch.setattr("gpuquartet.io.write.quartets._ROWS_WRITTEN", 3)
     assert written(tmp_path, text, "wqrts").read_text() == whole
 
 

@@ -13,8 +13,8 @@ import zipfile
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.io import archives, sources
-from gpuquartet.io.reading import read_by_file
+from gpuquartet.io.read import archives, sources
+from gpuquartet.io.read.reader import read_by_file
 from gpuquartet.memory import require_memory
 from tests.reading_helpers import CLEAN, TREES, assert_same, warned
 

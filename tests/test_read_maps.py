@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.io.notes import Notes
-from gpuquartet.io.species_trees import read_species_tree, read_species_trees, read_tree
+from gpuquartet.io.read.species_trees import read_species_tree, read_species_trees, read_tree
+from gpuquartet.notes import Notes
 from tests.reading_helpers import CLEAN, assert_same, warned
 
 GENES = "((a1,a_2),b,(7,007));((a1,b),a_2,(7,007));"

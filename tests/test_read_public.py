@@ -7,9 +7,9 @@ import dendropy
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.io.maps import load_map, parse_map
-from gpuquartet.io.reading import read_by_file
-from gpuquartet.io.species_trees import read_species_tree, read_tree
+from gpuquartet.io.read.maps import load_map, parse_map
+from gpuquartet.io.read.reader import read_by_file
+from gpuquartet.io.read.species_trees import read_species_tree, read_tree
 from tests.conftest import SHARED
 from tests.reading_helpers import edges, far_side, warned
 

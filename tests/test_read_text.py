@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.io import scanning
-from gpuquartet.io.names import find_taxa, quote
+from gpuquartet.io.read import scanning
+from gpuquartet.trees.names import find_taxa, quote
 from tests.random_trees import random_tree, to_genes
 from tests.reading_helpers import CLEAN, TREES, assert_same, edges, inner_supports, newick, warned
 
@@ -329,7 +329,7 @@ def test_any_depth():
 
 
 def test_the_limit_on_taxa(monkeypatch):
-    monkeypatch.setattr("gpuquartet.io.assembly.MOST_TAXA", 4)
+    monkeypatch.setattr("gpuquartet.io.read.genes.MOST_TAXA", 4)
     with pytest.raises(gq.InputError, match="limit of 4 taxa"):
         gq.parse(CLEAN)
 

@@ -11,7 +11,7 @@ import pytest
 import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.queries import Queries, Reducer
-from gpuquartet.io.species_trees import read_species_tree
+from gpuquartet.io.read.species_trees import read_species_tree
 from gpuquartet.methods import exact, quartet, refined
 from gpuquartet.methods.options import Options
 from gpuquartet.support.score import quartet_score

@@ -6,13 +6,13 @@ import pytest
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.errors import InputError
 from gpuquartet.methods import exact, quartet
-from gpuquartet.methods.internode import starting_tree
+from gpuquartet.methods.astrid import starting_tree
 from gpuquartet.methods.options import Options
-from gpuquartet.methods.search.assembly import NodePool
 from gpuquartet.methods.search.climb import Reach, climb
 from gpuquartet.methods.search.escape import FAR
 from gpuquartet.methods.search.objective import Objective
 from gpuquartet.methods.search.planar import PlanarTree
+from gpuquartet.methods.search.recombination import NodePool
 from gpuquartet.support.score import quartet_score
 from gpuquartet.trees.species import SpeciesTree
 from tests.random_trees import random_genes, random_species_tree

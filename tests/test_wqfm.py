@@ -9,16 +9,16 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend
-from gpuquartet.backends.table import TableKernels
+from gpuquartet.backends.quartet_table import TableKernels
 from gpuquartet.builders.consensus import greedy_consensus
 from gpuquartet.errors import InputError
-from gpuquartet.io.notes import Notes
-from gpuquartet.io.quartet_tables import parse_tables
-from gpuquartet.io.sources import load_sources
-from gpuquartet.io.species_trees import read_species_tree
-from gpuquartet.methods import wqfm_tree
+from gpuquartet.io.read.quartet_tables import parse_tables
+from gpuquartet.io.read.sources import load_sources
+from gpuquartet.io.read.species_trees import read_species_tree
 from gpuquartet.methods.options import Options
-from gpuquartet.methods.wqfm import qfm, wqfm
+from gpuquartet.methods.wqfm import tree as wqfm_tree
+from gpuquartet.methods.wqfm.quartet_list import qfm, wqfm
+from gpuquartet.notes import Notes
 from gpuquartet.support.score import quartet_score
 from gpuquartet.trees.edit import select
 from gpuquartet.trees.quartet_table import QuartetTable

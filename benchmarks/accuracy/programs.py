@@ -12,7 +12,7 @@ import gpuquartet as gq
 from benchmarks.accuracy.inputs import Case, write_whole
 from benchmarks.accuracy.trees import outgroup, splits
 from benchmarks.harness import peer, run
-from gpuquartet.methods.table import METHODS
+from gpuquartet.methods.registry import METHODS
 
 WASTRAL, WASTRID = "peer-wastral", "peer-wastrid"
 UNWEIGHTED = "quartet-unweighted"

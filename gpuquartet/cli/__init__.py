@@ -26,6 +26,8 @@ SUBCOMMANDS = {
     "astral": "take ASTRAL-III's command line, and write its output",
 }
 
+_MODULES = {"astral": "compat.astral3"}
+
 # The statuses that shells give to a process ended by SIGINT and by SIGPIPE.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
@@ -108,7 +110,7 @@ def _parser(argv: list[str]) -> argparse.ArgumentParser:
             formatter_class=_help_formatter,
         )
         if chosen:
-            module = import_module(f"{__name__}.{name}")
+            module = import_module(f"{__name__}.{_MODULES.get(name, name)}")
             module.add_arguments(subparser)
             subparser.add_argument("--quiet", action="store_true", help="log only warnings and errors")
             subparser.set_defaults(run=module.run)

@@ -15,13 +15,13 @@ from gpuquartet.backends.selection import BACKENDS, first_line
 from gpuquartet.cli.compute import natural, positive, thread_count
 from gpuquartet.cli.writing import check_paths
 from gpuquartet.errors import BackendError, InputError
-from gpuquartet.io import read
-from gpuquartet.io.output import open_output
+from gpuquartet.io.read.reader import read
+from gpuquartet.io.write.files import open_output
 from gpuquartet.messages import log
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Backend
-    from gpuquartet.timing.findings import Findings
+    from gpuquartet.diagnostics.findings import Findings
     from gpuquartet.trees.genes import GeneTrees
 
 _DEFAULT_TAXA, _DEFAULT_GENES, _SITES = 50, 500, 400
@@ -105,9 +105,9 @@ def _backends(args: Namespace) -> list[Backend]:
 
 
 def _measure(genes: GeneTrees, backends: list[Backend], args: Namespace) -> Findings:
-    from gpuquartet.timing.findings import Findings
-    from gpuquartet.timing.jobs import time_jobs, write_plainly
-    from gpuquartet.timing.kernels import time_kernels
+    from gpuquartet.diagnostics.findings import Findings
+    from gpuquartet.diagnostics.job_times import time_jobs, write_plainly
+    from gpuquartet.diagnostics.kernel_times import time_kernels
 
     with TemporaryDirectory(prefix="gpuquartet-") as folder:
         path = Path(folder) / "genes.nwk"

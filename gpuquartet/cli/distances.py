@@ -9,14 +9,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.analysis import gather_genes, outgroup_names
 from gpuquartet.cli import compute, reading
-from gpuquartet.io.output import check_writable, open_output
+from gpuquartet.io.write.files import check_writable, open_output
 from gpuquartet.messages import log, progress
 from gpuquartet.methods.inputs import kernels_for_method
 from gpuquartet.methods.options import Options
-from gpuquartet.methods.table import METHODS
+from gpuquartet.methods.registry import METHODS
 from gpuquartet.methods.weights import WEIGHTINGS, check_weights, choose_weights
+from gpuquartet.run.pipeline import gather_genes, outgroup_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from gpuquartet.api import RESAMPLINGS, infer
 from gpuquartet.cli import annotating, compute, reading, writing
 from gpuquartet.errors import InputError
 from gpuquartet.messages import busy
-from gpuquartet.methods.table import METHODS
+from gpuquartet.methods.registry import METHODS
 
 _METHOD_OPTIONS = (
     "method",

@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 from math import comb
 
-from gpuquartet.backends.table import kernels_for_counts
+from gpuquartet.backends.quartet_table import kernels_for_counts
 from gpuquartet.cli import compute, reading
 from gpuquartet.errors import InputError
-from gpuquartet.io.output import check_writable, open_output
-from gpuquartet.io.write_quartets import FORMATS, table_text
+from gpuquartet.io.write.files import check_writable, open_output
+from gpuquartet.io.write.quartets import FORMATS, table_text
 from gpuquartet.messages import log
 
 

@@ -55,10 +55,10 @@ def input_paths(args: Namespace) -> list[str]:
 
 def read_genes(args: Namespace, supports_needed: bool | None = None) -> GeneTrees:
     """Unless told, supports are needed if ``--weights`` and ``--method`` may use them."""
-    from gpuquartet.io.reading import make_settings, read_with
+    from gpuquartet.io.read.reader import make_settings, read_with
 
     if supports_needed is None:
-        from gpuquartet.methods.table import METHODS
+        from gpuquartet.methods.registry import METHODS
 
         weighs = "support" in METHODS[getattr(args, "method", "quartet")].weights
         supports_needed = weighs and getattr(args, "weights", "auto") not in ("none", "length")

@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from gpuquartet.io.output import open_output
+    from gpuquartet.io.write.files import open_output
     from gpuquartet.simulation import Coalescent
 
     outputs = {

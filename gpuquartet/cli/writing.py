@@ -9,18 +9,18 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from gpuquartet.analysis import described_options
 from gpuquartet.errors import InputError
-from gpuquartet.io.output import check_writable, open_output
+from gpuquartet.io.write.files import check_writable, open_output
 from gpuquartet.messages import log
+from gpuquartet.run.pipeline import described_options
 
 if TYPE_CHECKING:
-    from gpuquartet.io.write_tables import Table
+    from gpuquartet.io.write.tables import Table
     from gpuquartet.result import Result
 
 
 def _tsv(table: Table) -> Iterable[str]:
-    from gpuquartet.io.write_tables import tsv_lines
+    from gpuquartet.io.write.tables import tsv_lines
 
     return tsv_lines(table)
 

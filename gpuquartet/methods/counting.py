@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpuquartet.backends.table import TableKernels
+from gpuquartet.backends.quartet_table import TableKernels
 from gpuquartet.builders.distance import Matrix, build, require_connected
 from gpuquartet.messages import progress
-from gpuquartet.methods.internode import mean_paths
+from gpuquartet.methods.astrid import mean_paths
 
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuquartet.backends.placement import kernels_for
 from gpuquartet.errors import InputError
-from gpuquartet.methods.table import METHODS, Method
+from gpuquartet.methods.registry import METHODS, Method
 from gpuquartet.trees.quartet_table import QuartetTable
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def kernels_for_method(
             f"--method can be {others}"
         )
     _require_overlap(data)
-    from gpuquartet.backends.table import kernels_for_counts
+    from gpuquartet.backends.quartet_table import kernels_for_counts
 
     return kernels_for_counts(data, backend, threads, scheduler, local_gpus=local_gpus)
 

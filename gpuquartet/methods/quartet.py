@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from gpuquartet.methods.internode import starting_tree
+from gpuquartet.methods.astrid import starting_tree
 from gpuquartet.methods.search.climb import NEAR, climb
 from gpuquartet.methods.search.escape import escape
 from gpuquartet.methods.search.objective import Objective

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.methods.internode import starting_tree
+from gpuquartet.methods.astrid import starting_tree
 from gpuquartet.methods.quartet import improve
 from gpuquartet.trees.genes import GeneTrees, unchecked_genes
 

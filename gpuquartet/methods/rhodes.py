@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
-from gpuquartet.backends.table import TableKernels
+from gpuquartet.backends.quartet_table import TableKernels
 from gpuquartet.builders.distance import Matrix, require_connected
 from gpuquartet.errors import InputError
 from gpuquartet.messages import log
+from gpuquartet.methods.astrid import mean_paths
 from gpuquartet.methods.counting import is_resample, reduced, require_overlap, rooted_tree_of, tree_of
-from gpuquartet.methods.internode import mean_paths
 from gpuquartet.ops.anchored import anchors_first
 from gpuquartet.ops.rooting import root_edges, triple_counting
 from gpuquartet.trees.quartet_table import QuartetTable

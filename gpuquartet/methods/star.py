@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpuquartet.builders.distance import Matrix, require_connected
+from gpuquartet.methods.astrid import mean_paths
 from gpuquartet.methods.counting import is_resample, rooted_tree_of
-from gpuquartet.methods.internode import mean_paths
 from gpuquartet.ops.metrizations import clade_lengths
 from gpuquartet.ops.rooting import root_edges
 

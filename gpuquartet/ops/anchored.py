@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
 from gpuquartet.backends.placement import backend_of, on_device
-from gpuquartet.backends.table import kernels_for_counts
+from gpuquartet.backends.quartet_table import kernels_for_counts
 from gpuquartet.errors import InputError
 from gpuquartet.ops.arguments import checked_indices, checked_sets, on_host, taxon_indices
 from gpuquartet.trees.quartet_table import sort_quartets

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpuquartet.backends.placement import backend_of
 from gpuquartet.errors import InputError
-from gpuquartet.io.names import find_taxa, name_key, taxon_index
+from gpuquartet.trees.names import find_taxa, name_key, taxon_index
 
 if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
 from gpuquartet.backends.placement import on_device
-from gpuquartet.backends.table import TableKernels, kernels_for_counts
+from gpuquartet.backends.quartet_table import TableKernels, kernels_for_counts
 from gpuquartet.errors import InputError
 from gpuquartet.memory import require_memory
 from gpuquartet.ops.arguments import checked_sets, taxon_indices

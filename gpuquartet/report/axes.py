@@ -13,14 +13,14 @@ from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D, IdentityTransform, ScaledTranslation
 
-from gpuquartet.io.notes import examples
 from gpuquartet.messages import log
+from gpuquartet.notes import examples
 from gpuquartet.report import ternary
 from gpuquartet.report.layout import Layout, Line, Point, wedges
 from gpuquartet.report.style import FAINT, FONTS, INK, MUTED, TOPOLOGY_COLOURS, TOPOLOGY_NAMES
 
 if TYPE_CHECKING:
-    from gpuquartet.io.write_tables import Table
+    from gpuquartet.io.write.tables import Table
 
 TERNARY_INCHES = (3.35, 3.45)
 """One column of a journal's page, 85 mm."""

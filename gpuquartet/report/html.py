@@ -15,14 +15,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuquartet import __version__
-from gpuquartet.report import methods, svg
+from gpuquartet.report import paragraph as methods
+from gpuquartet.report import svg
 from gpuquartet.report.layout import Layout, branch_labels
 from gpuquartet.report.style import FAINT, FLAGGED, INK, MUTED, TOPOLOGY_COLOURS, printable
 from gpuquartet.report.ternary import WELL_SUPPORTED
 from gpuquartet.support.tables import ASYMMETRY_LEVEL
 
 if TYPE_CHECKING:
-    from gpuquartet.io.write_tables import Table
+    from gpuquartet.io.write.tables import Table
     from gpuquartet.result import Result
 
 _LABEL_CHOICES = {

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
-from gpuquartet.io.names import name_key
 from gpuquartet.report.style import printable
 from gpuquartet.support.annotated import NO_ESTIMATE
+from gpuquartet.trees.names import name_key
 
 if TYPE_CHECKING:
-    from gpuquartet.io.write_tables import Table
+    from gpuquartet.io.write.tables import Table
     from gpuquartet.result import Result
     from gpuquartet.support.annotation import Floats
     from gpuquartet.trees.species import SpeciesTree

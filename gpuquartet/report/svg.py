@@ -14,7 +14,7 @@ from gpuquartet.report.layout import Layout, Line, Point, wedges
 from gpuquartet.report.style import FAINT, FONTS, INK, MUTED, TOPOLOGY_COLOURS, TOPOLOGY_NAMES
 
 if TYPE_CHECKING:
-    from gpuquartet.io.write_tables import Table
+    from gpuquartet.io.write.tables import Table
     from gpuquartet.result import Result
 
 _ROW, _RADIUS, _MARGIN, _WIDTH = 19, 7.5, 16, 720

@@ -10,7 +10,7 @@ import numpy as np
 from gpuquartet.report.style import FLAGGED, TOPOLOGY_COLOURS
 
 if TYPE_CHECKING:
-    from gpuquartet.io.write_tables import Table
+    from gpuquartet.io.write.tables import Table
     from gpuquartet.report.layout import Line, Point
 
 HEIGHT = math.sqrt(3) / 2

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpuquartet.io.notes import counted
 from gpuquartet.messages import log
+from gpuquartet.notes import counted
 from gpuquartet.ops.posterior import DEFAULT_RATE
 from gpuquartet.support.annotation import Floats, annotate, terminal_lengths
 from gpuquartet.support.branches import Branches

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.io.write_tables import Table, table_name, text_column
+from gpuquartet.io.write.tables import Table, table_name, text_column
 from gpuquartet.support import conflict
 from gpuquartet.support.branches import LEFT, RIGHT, SISTER
 

@@ -11,7 +11,7 @@ from gpuquartet.backends.count_requests import CountReducer
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.cuda import count_chosen, count_tables, counts, forest, groups, paths
 from gpuquartet.backends.cuda.programs import program
-from gpuquartet.methods.table import METHODS
+from gpuquartet.methods.registry import METHODS
 from tests.cuda import workloads
 from tests.cuda.workloads import WORKLOADS, run
 from tests.random_trees import random_genes

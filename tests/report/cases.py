@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 
 import gpuquartet as gq
-from gpuquartet.io.names import quote
+from gpuquartet.trees.names import quote
 
 EXAMPLE = str(Path(__file__).resolve().parents[2] / "examples/genes.nwk")
 

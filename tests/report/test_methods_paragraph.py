@@ -8,8 +8,8 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.cli import main
-from gpuquartet.methods.table import METHODS
-from gpuquartet.report.methods import paragraph
+from gpuquartet.methods.registry import METHODS
+from gpuquartet.report.paragraph import paragraph
 from tests.report.cases import EXAMPLE, ODD, example
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.io.names import split_names
+from gpuquartet.trees.names import split_names
 from tests.report.cases import HOSTILE_NAMES, ODD, example, genes_named, introgressed
 
 

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpuquartet.messages import progress
-from gpuquartet.methods.search.assembly import NodePool
 from gpuquartet.methods.search.climb import NEAR, Reach, climb
+from gpuquartet.methods.search.recombination import NodePool
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels

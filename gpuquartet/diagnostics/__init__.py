@@ -1,0 +1,1 @@
+"""Testing and timing the back ends of a machine."""

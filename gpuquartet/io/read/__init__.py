@@ -1,0 +1,1 @@
+"""Reading trees, maps and tables as users have them."""

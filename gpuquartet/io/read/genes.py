@@ -1,0 +1,237 @@
+"""The steps from texts to gene tensors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquartet.errors import InputError
+from gpuquartet.io.read.contents import (
+    may_hold_trees,
+    no_trees_error,
+    refuse_decimal_commas,
+    warn_of_treeless,
+)
+from gpuquartet.io.read.coverage import warn_of_copies, warn_of_gaps
+from gpuquartet.io.read.gene_names import name_genes
+from gpuquartet.io.read.leaves import Leaves, species_of_leaves, warn_of_garbled, warn_of_lost
+from gpuquartet.io.read.scanning import MOST_MAPPED_NAMES, MOST_TAXA, Feature, Scanned, scan
+from gpuquartet.io.read.sources import Source
+from gpuquartet.io.read.supports import Scale, rescale_supports
+from gpuquartet.memory import require_memory
+from gpuquartet.notes import Notes, counted, examples
+from gpuquartet.trees.edit import FEWEST_LEAVES, collapse_threshold
+from gpuquartet.trees.forest import Forest, forest_threads, summarise, to_genes
+from gpuquartet.trees.genes import GeneTrees
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Settings:
+    map: Source | Mapping[Any, Any] | None = None
+    multicopy: bool = False
+    collapse: float | None = None
+    support_scale: str | Scale = "auto"
+    support_field: int | str | None = None
+    threads: int | None = None
+    repeats_as_individuals: bool = False
+    supports_needed: bool = True
+    """False if nothing will weigh or collapse branches, so that faults in supports do not matter."""
+    replicates: bool = False
+    """Whether each file holds replicates of one gene, among which repeats are normal."""
+
+
+def assemble(
+    sources: list[Source], given: str, settings: Settings, notes: Notes
+) -> tuple[GeneTrees, NDArray[np.intp]]:
+    """Also returns each gene's file, counted among those with trees. ``given`` names the whole input."""
+    scanned = _scan_trees(sources, given, settings, notes)
+    names = name_genes(scanned, notes, settings.replicates)
+    files = np.flatnonzero(np.bincount(scanned.summary["source"]))
+    total = len(scanned)
+    names = list(compress(names, _skip_unusable(scanned, given, notes)))
+    skipped = total - len(scanned) + len(scanned.empty_trees)
+    leaves = Leaves(scanned, repeats_allowed=settings.multicopy or settings.repeats_as_individuals)
+    species = species_of_leaves(leaves, settings.map, notes)
+    warn_of_lost(list(compress(leaves.names, leaves.genes == 0)), "skipped trees", notes)
+    scale = rescale_supports(
+        scanned, settings.support_scale, settings.support_field, settings.supports_needed, notes
+    )
+    if (odd := scanned.has(Feature.ODD_LENGTHS)).any():
+        notes.warn(
+            f"negative, nan or inf branch lengths count as zero in {counted(int(odd.sum()), 'tree')} "
+            f"({scanned.places(odd)})"
+        )
+    if not settings.replicates:
+        warn_of_copies(scanned.summary["fingerprint"], names, notes)
+
+    forest = scanned.forest
+    taxa, individuals, species_of, genes_with = _number_leaves(forest, leaves, species, settings.multicopy)
+    if settings.multicopy:
+        _require_species_sets(scanned, len(taxa), settings.threads)
+        names, taxa, genes_with, barren = _split_families(forest, names, taxa, notes)
+        skipped += barren
+        individuals, species_of = taxa, np.arange(len(taxa), dtype=np.int32)
+    _check_taxa(taxa, given)
+    warn_of_garbled(taxa, notes)
+    warn_of_gaps(forest, species_of, taxa, genes_with, len(names), notes)
+    if settings.collapse is not None:
+        _collapse(forest, settings.collapse, scale, notes)
+    summary = summarise(forest) if settings.multicopy or settings.collapse is not None else scanned.summary
+    genes = to_genes(
+        forest,
+        summary,
+        names=tuple(names),
+        taxa=taxa,
+        individuals=individuals,
+        species_of=species_of,
+        support_scale=scale,
+        has_lengths=bool(scanned.has(Feature.LENGTHS).any()),
+        warnings=tuple(notes.warnings),
+    )
+    if settings.repeats_as_individuals:
+        from gpuquartet.io.read.repeats import with_repeats_numbered
+
+        genes = with_repeats_numbered(genes)
+    several = f" ({len(genes.individuals)} individuals)" if len(genes.individuals) > len(taxa) else ""
+    notes.tell(
+        f"Read {counted(len(names), 'gene tree')} on {len(taxa)} taxa{several}; skipped {skipped or 'none'}"
+    )
+    return genes, np.searchsorted(files, summary["source"])
+
+
+def _scan_trees(sources: list[Source], given: str, settings: Settings, notes: Notes) -> Scanned:
+    candidates = [source for source in sources if may_hold_trees(source, among_others=len(sources) > 1)]
+    scanned = scan(
+        candidates,
+        support_field=settings.support_field,
+        most_labels=MOST_TAXA if settings.map is None else MOST_MAPPED_NAMES,
+        threads=settings.threads,
+    )
+    if not len(scanned):
+        raise no_trees_error(given, sources)
+    if any(map(str.isdigit, scanned.labels)):
+        for source in candidates:
+            refuse_decimal_commas(source)
+    first_tree = np.full(len(candidates), np.iinfo(np.int64).max)
+    np.minimum.at(first_tree, scanned.summary["source"], scanned.summary["offset"])
+    fruitful = {source.name for source in compress(candidates, first_tree < np.iinfo(np.int64).max)}
+    warn_of_treeless([source.name for source in sources if source.name not in fruitful], notes)
+    if len(empty := scanned.empty_trees):
+        notes.warn(
+            f"skipped {counted(len(empty), 'empty tree')}, a semicolon with no tree before it "
+            f"({scanned.lines(empty)})"
+        )
+    # Above the first tree, text is a title.
+    if len(stray := scanned.prose[scanned.prose[:, 1] > first_tree[scanned.prose[:, 0]]]):
+        notes.warn(f"skipped {counted(len(stray), 'line')} of text among the trees ({scanned.lines(stray)})")
+    return scanned
+
+
+def _skip_unusable(scanned: Scanned, given: str, notes: Notes) -> NDArray[np.bool_]:
+    """Drop the trees that hold no quartet or count for nothing. Returns which are kept."""
+    small = scanned.summary["leaves"] < FEWEST_LEAVES
+    if small.all():
+        raise InputError(
+            f"{given}: no usable tree; each of the {len(small)} has fewer than four taxa, and so no quartet"
+        )
+    if small.any():
+        notes.warn(
+            f"skipped {counted(int(small.sum()), 'tree')} with fewer than four taxa ({scanned.places(small)})"
+        )
+    weightless = ~small & (scanned.summary["weight"] == 0)
+    kept = ~small & ~weightless
+    if not kept.any():
+        raise InputError(f"{given}: no usable tree; every weight [&W] is zero")
+    if weightless.any():
+        nearly_all = "weights are nearly all zero: " if weightless.sum() >= 4 * kept.sum() else ""
+        notes.warn(
+            f"{nearly_all}skipped {counted(int(weightless.sum()), 'tree')} of weight zero "
+            f"({scanned.places(weightless)})"
+        )
+    scanned.keep(kept)
+    if (total := scanned.summary["weight"].sum()) < min(0.5, len(scanned) / 100):
+        notes.warn(f"gene weights are nearly all zero: together they count as {total:.2g} genes")
+    return kept
+
+
+def _number_leaves(
+    forest: Forest, leaves: Leaves, species: dict[int, str], multicopy: bool
+) -> tuple[tuple[str, ...], tuple[str, ...], NDArray[np.int32], NDArray[np.int32]]:
+    """Relabel the forest by individual, or by species for gene families.
+
+    Returns the taxa, the individuals, each individual's species, and how many genes hold each species.
+    """
+    order = sorted(species, key=leaves.names.__getitem__)
+    order.sort(key=species.__getitem__)
+    ordered = np.array([species[leaf] for leaf in order], object)
+    is_first = np.append(True, ordered[1:] != ordered[:-1])
+    taxa, species_of = tuple(ordered[is_first]), np.cumsum(is_first, dtype=np.int32) - 1
+    label = np.full(len(leaves.names), -1, np.int32)
+    label[order] = species_of if multicopy else np.arange(len(order))
+    forest.relabel(label[leaves.of_label], len(taxa) if multicopy else len(order))
+    if multicopy or len(order) == len(taxa):
+        return taxa, taxa, species_of, leaves.genes[order]
+    individuals = tuple(leaves.names[leaf] for leaf in order)
+    return taxa, individuals, species_of, forest.census(species_of, len(taxa))[0]
+
+
+def _require_species_sets(scanned: Scanned, taxa: int, threads: int | None) -> None:
+    """Rooting a family takes two sets of its species per node, as bits."""
+    sizes = np.sort(scanned.summary["size"] * np.minimum(scanned.summary["leaves"], taxa).astype(float) / 4)
+    require_memory(
+        sizes[-forest_threads(threads) :].sum(), "rooting the gene families", "leave out the largest"
+    )
+
+
+def _split_families(
+    forest: Forest, names: list[str], taxa: tuple[str, ...], notes: Notes
+) -> tuple[list[str], tuple[str, ...], NDArray[np.int32], int]:
+    """Returns the pieces' names, the taxa left, how many pieces hold each, and the families skipped."""
+    counts = forest.split_families().tolist()
+    if not any(counts):
+        raise InputError("no usable tree: no gene family has a single-copy part with four species or more")
+    if barren := [name for name, count in zip(names, counts, strict=True) if not count]:
+        notes.warn(
+            f"skipped {counted(len(barren), 'gene family', 'gene families')} without a single-copy part of "
+            f"four species: {examples(barren, len(barren))}"
+        )
+    notes.tell(
+        f"Cut {counted(len(counts), 'gene family', 'gene families')} into "
+        f"{counted(sum(counts), 'single-copy tree')}"
+    )
+    genes_with = forest.census(np.arange(len(taxa), dtype=np.int32), len(taxa))[0]
+    present = genes_with > 0
+    warn_of_lost(list(compress(taxa, ~present)), "parts of families with fewer than four species", notes)
+    forest.relabel(np.where(present, np.cumsum(present) - 1, -1).astype(np.int32), int(present.sum()))
+    pieces = [
+        name if count == 1 else f"{name}.{piece}"
+        for name, count in zip(names, counts, strict=True)
+        for piece in range(1, count + 1)
+    ]
+    return pieces, tuple(compress(taxa, present)), genes_with[present], len(barren)
+
+
+def _check_taxa(taxa: tuple[str, ...], given: str) -> None:
+    if len(taxa) > MOST_TAXA:
+        raise InputError(f"{given}: the trees hold more than the limit of {MOST_TAXA} taxa")
+    if len(taxa) < 3:
+        raise InputError(
+            f"{given}: the leaves belong to only {len(taxa)} species ({', '.join(taxa)}); "
+            "a topology needs four, and branch lengths need three"
+        )
+
+
+def _collapse(forest: Forest, support: float, scale: Scale | None, notes: Notes) -> None:
+    threshold = collapse_threshold(support, scale)
+    if threshold is None:
+        notes.warn("the gene trees have no supports, so no branch was collapsed")
+        return
+    if scale is not None and 0 < support < 1 < scale[1]:
+        notes.warn(f"supports run to {scale[1]:g}, so collapsing at {support:g} removes almost nothing")
+    forest.collapse(threshold)
+    notes.tell(f"Collapsed branches of support at most {support:g}")

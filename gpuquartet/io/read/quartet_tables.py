@@ -1,0 +1,192 @@
+"""Reads weighted quartets (wqrts, QMC), concordance-factor tables and lists of rooted triples."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import _gpuquartet
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquartet.errors import InputError
+from gpuquartet.io.read.encoding import decode
+from gpuquartet.memory import require_memory
+from gpuquartet.notes import Notes, counted
+from gpuquartet.trees.names import QUOTED, case_error, name_key, unquote
+
+if TYPE_CHECKING:
+    from gpuquartet.io.read.sources import Source
+    from gpuquartet.trees.quartet_table import QuartetTable
+
+CONCORDANCE_HEADER = r"(?i)cf12[_.|]?34"
+
+_HEAD_BYTES = 1 << 12
+# Scanned rows, their three weights and the keys that sort them.
+_BYTES_PER_QUARTET = 160
+
+
+class Listing(NamedTuple):
+    """The quartets of one file."""
+
+    labels: list[str]
+    quartets: NDArray[np.integer]
+    """Indices in ``labels``: each row (a, b, c, d) means ab|cd. The root of a triple is -1."""
+    weights: NDArray[np.float64]
+    place: Callable[[int], str]
+    """The file and line of a row."""
+
+
+def is_table(data: bytes) -> bool:
+    """Whether the first line is a weighted quartet, or the header of concordance factors."""
+    line = _first_line(data)
+    if line.startswith("(") and (":" in line or line.count(",") > 3) and "'" not in line and '"' not in line:
+        return False
+    if re.search(CONCORDANCE_HEADER, line) and "(" not in line:
+        return True
+    bare = re.sub(QUOTED, "x", line)
+    wqrts = r"\([^,:;]+(,[^,:;]+){3}\)\s*;\s*[-+]?(?i:[\d.][^\s()]*|nan|inf)\s*"
+    qmc = r"[^(),:;|>]+,[^(),:;|]+\|[^(),:;|]+,[^(),:;|]+(:[^()]*|\s[^()]*)?"
+    return bool(re.fullmatch(wqrts if bare.startswith("(") else qmc, bare))
+
+
+def _first_line(data: bytes) -> str:
+    lines = (line.strip() for line in data[:_HEAD_BYTES].splitlines())
+    return decode(next((line for line in lines if line and not line.startswith((b"#", b"["))), b""))
+
+
+def parse_tables(sources: list[Source], notes: Notes) -> QuartetTable:
+    """One table from files that ``is_table`` accepts. The weights of a repeated quartet add up."""
+    lines = sum(source.data.count(b",") for source in sources) / 2
+    require_memory(lines * _BYTES_PER_QUARTET, "reading these quartets", "give the gene trees instead")
+    listings = []
+    for source in sources:
+        if re.search(CONCORDANCE_HEADER, _first_line(source.data)):
+            from gpuquartet.io.read.concordance import concordance_listing
+
+            listings.append(concordance_listing(source, notes))
+        else:
+            listings.append(_quartet_listing(source))
+    table = _joined(listings, sources[0].name, notes)
+    notes.tell(
+        f"read a table of {counted(len(table), 'four-set')} on {len(table.taxa)} taxa; support and lengths "
+        "take its weights for numbers of genes"
+    )
+    return table
+
+
+def read_triples(given: Any) -> QuartetTable:
+    """Rooted triples, written as trees of three leaves. ``given`` is anything that ``read`` takes."""
+    from gpuquartet.io.read.contents import may_hold_trees, no_trees_error
+    from gpuquartet.io.read.reader import load_texts
+    from gpuquartet.io.read.scanning import scan
+    from gpuquartet.trees.forest import pad
+
+    notes = Notes()
+    sources, name = load_texts([given], notes)
+    if table := next((source for source in sources if is_table(source.data)), None):
+        raise InputError(
+            f"{table.name}: rtds needs rooted triples, and this is a table of quartets; use qds or qdc"
+        )
+    trees = [source for source in sources if may_hold_trees(source, among_others=len(sources) > 1)]
+    scanned = scan(trees, as_written=True)
+    if not len(scanned):
+        raise no_trees_error(name, sources)
+    leaves = scanned.summary["leaves"]
+    if (leaves != 3).any():
+        tree = int(np.argmax(leaves != 3))
+        raise InputError(
+            f"{scanned.place(tree)}: rtds takes rooted triples such as ((A,B),C), and this tree has "
+            f"{counted(leaves[tree], 'leaf', 'leaves')}; for gene trees use --method rtdc"
+        )
+    nodes = pad(scanned.forest, scanned.summary)
+    labels, parents = (nodes[name][nodes["taxon"] >= 0].reshape(-1, 3) for name in ("taxon", "parent"))
+    # A cherry's parent comes before the root.
+    triples = np.take_along_axis(labels, np.argsort(parents, axis=1), axis=1)
+    quartets = np.pad(triples, ((0, 0), (0, 1)), constant_values=-1)
+    listing = Listing(scanned.labels, quartets, scanned.summary["weight"], scanned.place)
+    triple_table = _joined([listing], name, notes, stars=np.ptp(parents, axis=1) == 0)
+    notes.tell(f"read {counted(len(scanned), 'rooted triple')} on {len(triple_table.taxa)} taxa")
+    return triple_table
+
+
+def _quartet_listing(source: Source) -> Listing:
+    labels, quartets, weights, offsets, failure = _gpuquartet.quartet_text.scan(source.data)
+
+    def place(row: int) -> str:
+        return f"{source.name}, line {source.line_of(offsets[row])}"
+
+    if failure >= 0:
+        found = decode(source.data[failure : failure + 80].splitlines()[0])
+        raise InputError(
+            f"{place(-1)}: expected a quartet such as ((A,B),(C,D)); 34 or A,B|C,D:34, but found {found!r}"
+        )
+    return Listing([unquote(decode(label)) for label in labels], quartets, weights, place)
+
+
+def _joined(
+    listings: list[Listing], name: str, notes: Notes, stars: NDArray[np.bool_] | None = None
+) -> QuartetTable:
+    """Match the names of all files, check each row, and sort. Only triples come with ``stars``."""
+    from gpuquartet.trees.quartet_table import QuartetTable
+
+    spelling: dict[str, str] = {}
+    for listing in listings:
+        for label in listing.labels:
+            spelling.setdefault(name_key(label), label)
+    taxa = tuple(sorted(spelling.values()))
+    index = {name_key(taxon): number for number, taxon in enumerate(taxa)}
+    rows = [
+        np.array([*(index[name_key(label)] for label in listing.labels), len(taxa)], np.int32)[
+            listing.quartets
+        ]
+        for listing in listings
+    ]
+    for listing, quartets in zip(listings, rows, strict=True):
+        _check_rows(listing, quartets, taxa)
+    _check_case(listings, rows, taxa)
+    weights = np.concatenate([listing.weights for listing in listings])
+    if not weights.any():
+        raise InputError(f"{name}: no usable quartet; none has a weight above zero")
+    if weights.max() > 1e100:
+        raise InputError(f"{name}: a weight of {weights.max():g} is too large; scale the weights down")
+    table = QuartetTable.from_quartets(taxa, np.concatenate(rows), weights, stars is not None, stars)
+    return QuartetTable(table.taxa, table.four_sets, table.weights, table.rooted, tuple(notes.warnings))
+
+
+def _check_rows(listing: Listing, quartets: NDArray[np.int32], taxa: tuple[str, ...]) -> None:
+    unusable = ~(np.isfinite(listing.weights) & (listing.weights >= 0))
+    if unusable.any():
+        row = int(unusable.argmax())
+        raise InputError(
+            f"{listing.place(row)}: a weight must be a number from 0 up, not {listing.weights[row]:g}"
+        )
+    if taxa[:1] == ("",) and (quartets == 0).any():
+        raise InputError(f"{listing.place(int((quartets == 0).any(axis=1).argmax()))}: a taxon has no name")
+    for later in range(1, 4):
+        for earlier in range(later):
+            if (repeats := quartets[:, earlier] == quartets[:, later]).any():
+                row = int(repeats.argmax())
+                raise InputError(
+                    f"{listing.place(row)}: {taxa[quartets[row, later]]} appears twice in one entry"
+                )
+
+
+def _check_case(listings: list[Listing], rows: list[NDArray[np.int32]], taxa: tuple[str, ...]) -> None:
+    """Names that differ only by case are two taxa if they share a quartet."""
+
+    def first_place(taxon: int) -> str:
+        holding = (
+            (listing, (quartets == taxon).any(axis=1))
+            for listing, quartets in zip(listings, rows, strict=True)
+        )
+        return next(listing.place(int(found.argmax())) for listing, found in holding if found.any())
+
+    seen: dict[str, int] = {}
+    for taxon, name in enumerate(taxa):
+        other = seen.setdefault(name_key(name).casefold(), taxon)
+        if other != taxon and not any(
+            (np.isin(quartets, (other, taxon)).sum(axis=1) == 2).any() for quartets in rows
+        ):
+            raise case_error(taxa[other], first_place(other), name, first_place(taxon))

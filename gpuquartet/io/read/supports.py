@@ -1,0 +1,157 @@
+"""Finds the scale of the supports, and brings them to the range from 0 to 1."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquartet.errors import InputError
+from gpuquartet.io.read.scanning import Feature, Scanned
+from gpuquartet.notes import Notes, counted
+from gpuquartet.trees.forest import summarise
+
+Scale = tuple[float, float]
+
+PERCENT, FRACTION, ABAYES = (0.0, 100.0), (0.0, 1.0), (0.333, 1.0)
+SCALES = {"0-100": PERCENT, "0-1": FRACTION, "abayes": ABAYES}
+SCALE_NAMES = ("auto", *SCALES, "none")
+
+_LEAST_ABAYES = np.float32(0.3)
+_NEARLY_ZERO = 0.05
+
+
+def checked_scale(scale: str | Scale) -> str | Scale:
+    if isinstance(scale, str):
+        if scale.lower() in SCALE_NAMES:
+            return SCALES.get(scale.lower(), scale.lower())
+    elif (
+        np.shape(scale) == (2,)
+        and np.asarray(scale).dtype.kind in "iuf"
+        and 0 <= scale[0] < scale[1] < math.inf
+    ):
+        return float(scale[0]), float(scale[1])
+    raise InputError(
+        f"the support scale must be one of {', '.join(SCALE_NAMES)}, or a pair (low, high), not {scale!r}"
+    )
+
+
+def checked_field(field: int | str | None) -> int | str | None:
+    if isinstance(field, str) and field.isdecimal():
+        field = int(field)
+    if (
+        field is None
+        or (isinstance(field, int) and 1 <= field < 1000)
+        or (isinstance(field, str) and field.isidentifier())
+    ):
+        return field
+    raise InputError(f"the support field must be a position from 1, or the key of a comment, not {field!r}")
+
+
+def rescale_supports(
+    scanned: Scanned, wanted: str | Scale, field: int | str | None, needed: bool, notes: Notes
+) -> Scale | None:
+    """Rescale the forest in place. Returns the input's scale, or None if it has no supports to use.
+
+    Values outside every scale are an error if supports are ``needed``; if not, all supports are ignored.
+    """
+    supported = scanned.summary["supports"] > 0
+    if field is not None and wanted != "none" and not supported.any():
+        raise InputError(f"no branch has a support in field {field} (--support-field)")
+    if wanted == "none" or not supported.any():
+        notes.tell("Supports: ignored" if wanted == "none" else "Supports: none found, so none are used")
+        _ignore_supports(scanned)
+        return None
+    if problem := _out_of_range(scanned, PERCENT if isinstance(wanted, str) else wanted):
+        if needed:
+            raise InputError(f"{problem}; if such labels are not supports, use --support-scale none")
+        notes.warn(f"{problem}, so all supports are ignored")
+        _ignore_supports(scanned)
+        return None
+    if isinstance(wanted, str):
+        scale, scales = _detect_scales(scanned, supported, notes)
+    else:
+        scale, scales = wanted, np.tile(wanted, (len(scanned), 1))
+    notes.tell(f"Supports: {_describe(scanned, scale, field)}")
+    _apply(scanned, scales, supported, notes if needed else Notes(quiet=True))
+    return scale
+
+
+def _ignore_supports(scanned: Scanned) -> None:
+    """Every branch counts in full, whatever was written on it."""
+    # Every value lies above this scale.
+    scanned.forest.rescale(np.tile([-1e300, -1e299, 1.0], (len(scanned), 1)))
+
+
+def _out_of_range(scanned: Scanned, scale: Scale) -> str | None:
+    least, greatest = scanned.summary["least_support"], scanned.summary["greatest_support"]
+    wrong = (least < 0) | (greatest > np.float32(scale[1]))
+    if not wrong.any():
+        return None
+    tree = int(wrong.argmax())
+    value = np.format_float_positional(least[tree] if least[tree] < 0 else greatest[tree], trim="-")
+    return f"{scanned.place(tree)}: the support {value} is outside the range from 0 to {scale[1]:g}"
+
+
+def _detect_scales(
+    scanned: Scanned, supported: NDArray[np.bool_], notes: Notes
+) -> tuple[Scale, NDArray[np.float64]]:
+    """The scale of the input as a whole, and that of each gene."""
+    above_one = scanned.summary["greatest_support"] > 1
+    labelled = supported & scanned.has(Feature.PLAIN_SUPPORTS)
+    bootstrapped = supported & scanned.has(Feature.PERCENTAGES)
+    fractions = scanned.has(Feature.PROBABILITIES) & ~labelled & ~bootstrapped & ~above_one
+    if above_one.any() or bootstrapped.any():
+        scale = PERCENT
+        mixed = labelled & ~above_one & scanned.has(Feature.DECIMALS)
+        if mixed.any():
+            notes.warn(
+                f"mixed support scales: among genes on 0-100, {counted(int(mixed.sum()), 'gene')} read as "
+                f"0-1 ({scanned.places(mixed)})"
+            )
+        fractions |= mixed
+    elif labelled.any() and scanned.summary["least_support"][labelled].min() >= _LEAST_ABAYES:
+        scale = ABAYES
+    else:
+        scale = FRACTION
+    return scale, np.where(fractions[:, None], FRACTION, scale)
+
+
+def _describe(scanned: Scanned, scale: Scale, field: int | str | None) -> str:
+    text = "aBayes, 0.333-1" if scale == ABAYES else f"{scale[0]:g}-{scale[1]:g}"
+    if field is not None:
+        return f"{text}, from field {field}"
+    if scanned.has(Feature.FIELDS).any():
+        return f"{text}, from the last field of labels such as a/b (--support-field chooses another)"
+    return text
+
+
+def _apply(scanned: Scanned, scales: NDArray[np.float64], supported: NDArray[np.bool_], notes: Notes) -> None:
+    summary = scanned.summary
+    missing = summary["size"] - summary["leaves"] - 1 - summary["supports"]
+    bare, partial = (missing > 0) & ~supported, (missing > 0) & supported
+    if partial.any():
+        notes.warn(
+            f"support is missing on {counted(int(missing[partial].sum()), 'branch', 'branches')} of "
+            f"{counted(int(partial.sum()), 'gene')}, and counts as none ({scanned.places(partial)})"
+        )
+    if bare.any():
+        # The mean is that of rescaled values, so it takes a pass of its own.
+        scanned.forest.rescale(np.column_stack([scales, np.full(len(scanned), np.nan)]))
+        summary, scales = summarise(scanned.forest), np.tile(FRACTION, (len(scanned), 1))
+    low, high = scales.T
+    mean = ((summary["support_sum"] - low * summary["supports"]) / (high - low)).sum() / summary[
+        "supports"
+    ].sum()
+    if bare.any():
+        notes.warn(
+            f"support is missing throughout {counted(int(bare.sum()), 'gene')}; their branches get the mean "
+            f"support of the others, {mean:.0%} ({scanned.places(bare)})"
+        )
+    if mean * summary["supports"].sum() < _NEARLY_ZERO * (summary["supports"] + missing * partial).sum():
+        notes.warn(
+            "supports are nearly all zero, and so are weights made from them; check their scale "
+            "(--support-scale), or use --weights none"
+        )
+    scanned.forest.rescale(np.column_stack([scales, np.where(bare, mean, 0.0)]))

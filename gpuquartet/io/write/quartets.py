@@ -1,0 +1,52 @@
+"""Quartet counts as text, a part at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import _gpuquartet
+import numpy as np
+
+from gpuquartet.backends.count_requests import CountRequest
+from gpuquartet.messages import progress
+from gpuquartet.trees.names import quote
+
+if TYPE_CHECKING:
+    from gpuquartet.backends.interface import Kernels
+
+FORMATS = ("wqrts", "qmc", "cf")
+
+_MARKS = {"wqrts": ("((", ",", "),(", ",", ")); "), "qmc": ("", ",", "|", ",", ":")}
+_ROWS_COUNTED, _ROWS_WRITTEN = 1 << 21, 1 << 13
+
+
+def table_text(kernels: Kernels, format: str) -> Iterator[bytes]:
+    """Four-sets in lexicographic order. What no gene shows is left out."""
+    names = _written_names(kernels.genes.taxa, format)
+    if format == "cf":
+        yield b"t1,t2,t3,t4,CF12_34,CF13_24,CF14_23,ngenes\n"
+    request = CountRequest.of(kernels.genes.species_of)
+    with progress("writing quartets", request.rows, "four-set") as advance:
+        for part in request.split(_ROWS_COUNTED):
+            counts = np.ascontiguousarray(kernels.backend.to_host(kernels.quartet_counts(part)))
+            four_sets = part.four_sets()
+            for start in range(0, len(counts), _ROWS_WRITTEN):
+                rows = four_sets[start : start + _ROWS_WRITTEN], counts[start : start + _ROWS_WRITTEN]
+                if format == "cf":
+                    yield _gpuquartet.quartet_text.concordance_lines(*rows, names)
+                else:
+                    yield _gpuquartet.quartet_text.quartet_lines(*rows, names, _MARKS[format])
+            advance(len(counts))
+
+
+def _written_names(taxa: Sequence[str], format: str) -> list[str]:
+    if format == "cf":
+        plain = [not (set(name) & set(',"\r\n') or name.startswith(("#", "["))) for name in taxa]
+        return [
+            name if ok else '"' + name.replace('"', '""') + '"' for name, ok in zip(taxa, plain, strict=True)
+        ]
+    return [
+        f"'{name}'" if format == "qmc" and "|" in name and quote(name) == name else quote(name)
+        for name in taxa
+    ]

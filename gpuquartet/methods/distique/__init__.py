@@ -1,0 +1,1 @@
+"""DISTIQUE: trees from anchored distances."""

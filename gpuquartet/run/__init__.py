@@ -1,0 +1,1 @@
+"""One run: its request, and the pipeline that answers it."""
