@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 import gpuquartet as gq
-from gpuquartet.io.write.trees import newick
+from gpuquartet.trees.newick import newick
 from tests.random_trees import edges_to_root, random_genes, random_species_tree
 
 ASTRAL_SETS = [

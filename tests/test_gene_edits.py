@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.trees.edit import collapse, present_taxa, restrict, select
+from gpuquartet.trees.edit import present_taxa, restrict, select
 from tests.random_trees import edges_to_root, postorder, quartet_weight, random_genes, random_tree
 from tests.reading_helpers import CLEAN, assert_same, edges, far_side, inner_supports, newick, warned
 
@@ -16,7 +16,7 @@ from tests.reading_helpers import CLEAN, assert_same, edges, far_side, inner_sup
 @pytest.mark.parametrize("seed", range(4))
 def test_collapse_removes_exactly_the_weak_edges(seed):
     genes = random_genes(15, 10, seed, missing=0.2, polytomy=0.2)
-    collapsed = replace(collapse(genes, 0.4))
+    collapsed = replace(genes.collapse(0.4))
     for row in range(len(genes)):
         leaves = int((genes.taxon[row] >= 0).sum())
         kept = {
@@ -34,7 +34,7 @@ def test_collapse_is_inclusive_on_the_inputs_scale(labels, at):
     text = "((a,b){},(c,d){},(e,f){});".format(*labels)
     genes = gq.parse(text, collapse=at)
     assert len(inner_supports(genes)) == 1 and frozenset("cd") in edges(genes, 0)
-    assert_same(collapse(gq.parse(text), at), genes)
+    assert_same(gq.parse(text).collapse(at), genes)
 
 
 def test_collapse_without_supports_changes_nothing():

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.io.write.trees import newick
 from gpuquartet.methods.registry import METHODS
+from gpuquartet.trees.newick import newick
 from tests.random_trees import random_species_tree
 from tests.species_cases import labelled_clades
 

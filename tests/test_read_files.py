@@ -14,8 +14,10 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.io.read import archives, sources
+from gpuquartet.io.read.options import Reading
 from gpuquartet.io.read.reader import read_by_file
 from gpuquartet.memory import require_memory
+from gpuquartet.notes import Notes
 from tests.reading_helpers import CLEAN, TREES, assert_same, warned
 
 COMPRESSORS = [gzip.compress, bz2.compress, lzma.compress]
@@ -142,7 +144,7 @@ def test_genes_are_named_after_files(write):
     paths += [write(generic.format(TREES[0]), name) for name in ("p.con.tre", "q.con.tre")]
     names = [name.split("/")[-2:] for name in gq.read(paths).names]
     assert names == [["x", "best_1"], ["x", "best_2"], ["x", "best_3"], ["y", "best"], ["p"], ["q"]]
-    genes, files = read_by_file(paths)
+    genes, files = read_by_file(paths, Reading(), Notes())
     assert (files.tolist(), genes.warnings) == ([0, 0, 0, 1, 2, 3], ())
 
 
@@ -214,7 +216,7 @@ def test_tables_of_quartets_do_not_mix_with_trees(write):
     assert gq.read(table).taxa == ("a", "b", "c", "d")
     with pytest.raises(gq.InputError, match="one kind"):
         gq.read(table, write(CLEAN))
-    with pytest.raises(gq.InputError, match="need gene trees"):
+    with pytest.raises(gq.InputError, match="needs gene trees"):
         gq.read(table, collapse=5)
 
 

@@ -8,8 +8,10 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.io.read.maps import load_map, parse_map
+from gpuquartet.io.read.options import Reading
 from gpuquartet.io.read.reader import read_by_file
 from gpuquartet.io.read.species_trees import read_species_tree, read_tree
+from gpuquartet.notes import Notes
 from tests.conftest import SHARED
 from tests.reading_helpers import edges, far_side, warned
 
@@ -59,7 +61,7 @@ def test_a_partial_map(shared):
 
 
 def test_bootstrap_replicates(shared):
-    genes, files = read_by_file(shared / "data/formats/bootstrap_song/424genes")
+    genes, files = read_by_file(shared / "data/formats/bootstrap_song/424genes", Reading(), Notes())
     assert (len(genes.taxa), files.tolist()) == (37, [file for file in range(10) for _ in range(200)])
 
 

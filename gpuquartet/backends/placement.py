@@ -80,6 +80,10 @@ class PlacedGenes:
         kernels.genes = genes
         return type(self)(kernels)
 
+    def alike(self, genes: GeneTrees) -> Self:
+        """Other genes on this back end, with its device and threads."""
+        return type(self)(self._kernels.backend.load(genes))
+
     def _published(self, array: Array) -> Array:
         return self._kernels.backend.from_host(array)
 

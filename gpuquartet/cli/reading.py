@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees
@@ -55,13 +55,15 @@ def input_paths(args: Namespace) -> list[str]:
 
 def read_genes(args: Namespace, supports_needed: bool | None = None) -> GeneTrees:
     """Unless told, supports are needed if ``--weights`` and ``--method`` may use them."""
-    from gpuquartet.io.read.reader import make_settings, read_with
+    from gpuquartet.io.read.options import Reading
+    from gpuquartet.io.read.reader import read_input
+    from gpuquartet.notes import Notes
 
     if supports_needed is None:
         from gpuquartet.methods.registry import METHODS
 
         weighs = "support" in METHODS[getattr(args, "method", "quartet")].weights
         supports_needed = weighs and getattr(args, "weights", "auto") not in ("none", "length")
-    options = args.map, args.multicopy, args.collapse, args.support_scale, args.support_field
-    settings = make_settings(*options, args.threads, args.repeats_as_individuals, supports_needed)
-    return read_with(args.files, settings)
+    reading = Reading.pick(vars(args))
+    genes = read_input(args.files, reading, Notes(), threads=args.threads, supports_needed=supports_needed)
+    return cast("GeneTrees", genes)

@@ -17,8 +17,8 @@ from gpuquartet.api import score
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.reader import read
 from gpuquartet.io.read.species_trees import read_species_tree
-from gpuquartet.io.write.trees import newick
 from gpuquartet.messages import log
+from gpuquartet.trees.newick import newick
 from gpuquartet.trees.species import SpeciesTree
 
 if TYPE_CHECKING:

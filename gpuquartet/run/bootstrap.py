@@ -45,14 +45,16 @@ class Bootstrap:
         if trees is None:
             return cls(replicates, resample)
         from gpuquartet.io.read.bootstrap_lists import bootstrap_files
+        from gpuquartet.io.read.options import Reading
         from gpuquartet.io.read.reader import read_by_file
+        from gpuquartet.notes import Notes
 
         if map is None and genes.individuals != genes.taxa:
             map = {
                 name: genes.taxa[taxon]
                 for name, taxon in zip(genes.individuals, genes.species_of, strict=True)
             }
-        pool, gene_of = read_by_file(bootstrap_files(trees), map=map)
+        pool, gene_of = read_by_file(bootstrap_files(trees), Reading(map=map), Notes())
         find_taxa(pool.taxa, genes, "the bootstrap trees' taxon")
         if (files := len(np.unique(gene_of))) != len(genes):
             log.warning("there are bootstrap trees for %d genes, but %d gene trees", files, len(genes))

@@ -15,9 +15,10 @@ import numpy as np
 
 from gpuquartet.backends.placement import PlacedGenes, host_genes
 from gpuquartet.errors import InputError
-from gpuquartet.io.read.reader import make_settings, read_with
+from gpuquartet.io.read.options import Reading
+from gpuquartet.io.read.reader import read_input
 from gpuquartet.messages import busy, log
-from gpuquartet.notes import counted, examples
+from gpuquartet.notes import Notes, counted, examples
 from gpuquartet.result import Result
 from gpuquartet.support.annotated import AnnotatedTree
 from gpuquartet.support.rooting import rooted_on
@@ -83,28 +84,14 @@ def _spelled(name: str, value: Any) -> str:
     return repr(value) if plain and len(repr(value)) <= _LONGEST_ARGUMENT else name
 
 
-@busy("Reading")
 def gather_genes(
     source: Any, threads: int | None, supports_needed: bool, triples: bool = False, **reading: Any
 ) -> Any:
     """Genes or a quartet table, read from the source with these options unless it has been read already."""
-    given = {name: value for name, value in reading.items() if value is not None and value is not False}
-    if not isinstance(source, GeneTrees | PlacedGenes | QuartetTable):
-        if not triples:
-            return read_with(
-                [source], make_settings(threads=threads, supports_needed=supports_needed, **given)
-            )
-        from gpuquartet.io.read.quartet_tables import read_triples
-
-        source = read_triples(source)
-    if given and isinstance(source, QuartetTable):
-        raise InputError(
-            f"--{next(iter(given)).replace('_', '-')} needs gene trees, and the input is a table"
-        )
-    collapse = given.pop("collapse", None)
-    if given:
-        raise InputError(f"{next(iter(given))}= applies while genes are read; give it to gq.read or gq.parse")
-    return source if collapse is None else _in_place_of(source, edit.collapse(host_genes(source), collapse))
+    options = Reading(**reading)
+    return read_input(
+        source, options, Notes(), threads=threads, supports_needed=supports_needed, triples=triples
+    )
 
 
 def _in_place_of(source: Any, genes: GeneTrees) -> Any:

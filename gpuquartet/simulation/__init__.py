@@ -14,10 +14,10 @@ from gpuquartet.backends.cpu import default_threads
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.reader import parse
 from gpuquartet.io.read.species_trees import read_tree
-from gpuquartet.io.write.trees import newick
 from gpuquartet.memory import require_memory
 from gpuquartet.trees.genes import GeneTrees
 from gpuquartet.trees.names import quote
+from gpuquartet.trees.newick import newick
 from gpuquartet.trees.species import SpeciesTree
 
 _LEAVES_PER_BATCH = 1 << 19

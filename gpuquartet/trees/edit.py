@@ -7,17 +7,22 @@ from collections.abc import Sequence
 from dataclasses import fields
 from itertools import compress
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import _gpuquartet
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
-from gpuquartet.messages import log
-from gpuquartet.trees.forest import Forest, forest_threads, summarise, to_genes
-from gpuquartet.trees.genes import GeneTrees, unchecked_genes
+from gpuquartet.notes import Notes
+from gpuquartet.trees.forest import Forest, forest_threads, gene_arrays, summarise
 from gpuquartet.trees.validation import frozen
+
+if TYPE_CHECKING:
+    from gpuquartet.trees.genes import GeneTrees
+    from gpuquartet.trees.quartet_table import QuartetTable
+
+Input = TypeVar("Input", "GeneTrees", "QuartetTable")
 
 FEWEST_LEAVES = 4
 
@@ -27,43 +32,57 @@ _NODE_FIELDS = ("parent", "taxon", "support", "length")
 _GENE_FIELDS = ("size", "weight", "root_edge")
 
 
+def changed(genes: Input, **changes: Any) -> Input:
+    """A copy with other values for some fields, which are not checked."""
+    copy = object.__new__(type(genes))
+    vars(copy).update({field.name: getattr(genes, field.name) for field in fields(genes)} | changes)
+    return copy
+
+
+def noted(genes: Input, notes: Notes) -> Input:
+    """The genes, remembering the warnings and steps of an edit."""
+    if not notes.warnings and not notes.steps:
+        return genes
+    warnings = tuple(dict.fromkeys([*genes.warnings, *notes.warnings]))
+    return changed(genes, warnings=warnings, steps=tuple(dict.fromkeys([*genes.steps, *notes.steps])))
+
+
 def select(genes: GeneTrees, rows: slice | Sequence[int] | NDArray[Any]) -> GeneTrees:
     """Some of the genes, by slice, indices or mask. The taxa stay the same."""
     chosen = np.arange(len(genes))[rows if isinstance(rows, slice) else np.asarray(rows)]
     if len(chosen) == 0:
         raise InputError("no gene is left")
     width = genes.size[chosen].max()
-    values = {field.name: getattr(genes, field.name) for field in fields(genes)}
-    values.update({name: frozen(values[name][chosen, :width]) for name in _NODE_FIELDS})
-    values.update({name: frozen(values[name][chosen]) for name in _GENE_FIELDS})
-    values["names"] = tuple(genes.names[row] for row in chosen.tolist())
-    return unchecked_genes(**values)
+    values: dict[str, Any] = {name: frozen(getattr(genes, name)[chosen, :width]) for name in _NODE_FIELDS}
+    values |= {name: frozen(getattr(genes, name)[chosen]) for name in _GENE_FIELDS}
+    return changed(genes, names=tuple(genes.names[row] for row in chosen.tolist()), **values)
 
 
-def collapse(genes: GeneTrees, support: float) -> GeneTrees:
+def collapse(genes: GeneTrees, support: float, notes: Notes, threads: int | None = None) -> GeneTrees:
     """Contract the branches of support at most this, on the input's own scale. Their lengths are dropped."""
-    threshold = collapse_threshold(support, genes.support_scale)
-    if threshold is None:
-        log.warning("the gene trees have no supports, so no branch was collapsed")
-        return genes
-    forest = _gpuquartet.reading.from_genes(genes, forest_threads())
-    forest.collapse(threshold)
-    return _edited(genes, forest)
+    forest = _gpuquartet.reading.from_genes(genes, forest_threads(threads))
+    collapse_forest(forest, support, genes.support_scale, notes)
+    return changed(genes, **gene_arrays(forest, summarise(forest)))
 
 
-def collapse_threshold(support: float, scale: tuple[float, float] | None) -> float | None:
-    """The value from 0 to 1 that a support on the input's scale stands for; None without a scale."""
+def collapse_forest(forest: Forest, support: float, scale: tuple[float, float] | None, notes: Notes) -> None:
+    """The same in place, for a forest whose supports were brought from ``scale`` to the range from 0 to 1."""
     if not isinstance(support, Real) or not 0 <= support < math.inf:
         raise InputError(f"the support to collapse at must be a number from 0 up, not {support!r}")
     if scale is None:
-        return None
+        notes.warn("the gene trees have no supports, so no branch was collapsed")
+        return
     low, high = scale
     if support > high:
         raise InputError(
             f"collapsing at {support:g} would remove every branch, since supports run from {low:g} to "
             f"{high:g}; give the threshold on that scale"
         )
-    return (support - low) / (high - low) + _ROUNDING
+    if 0 < support < 1 < high:
+        notes.warn(f"supports run to {high:g}, so collapsing at {support:g} removes almost nothing")
+    forest.collapse((support - low) / (high - low) + _ROUNDING)
+    notes.tell(f"Collapsed branches of support at most {support:g}")
+    notes.record(f"Gene-tree branches with support of {support:g} or less were contracted.")
 
 
 def restrict(genes: GeneTrees, taxa: Sequence[int] | NDArray[np.integer]) -> GeneTrees:
@@ -73,9 +92,14 @@ def restrict(genes: GeneTrees, taxa: Sequence[int] | NDArray[np.integer]) -> Gen
     """
     kept = np.zeros(len(genes.taxa), bool)
     kept[np.asarray(taxa, np.intp)] = True
-    if kept.all():
+    return prune(genes, kept[genes.species_of])
+
+
+def prune(genes: GeneTrees, stays: NDArray[np.bool_]) -> GeneTrees:
+    """As ``restrict``, on the marked individuals."""
+    if stays.all():
         return genes
-    stays = kept[genes.species_of]
+    kept = np.bincount(genes.species_of, stays) > 0
     forest = _gpuquartet.reading.from_genes(genes, forest_threads())
     forest.relabel(np.where(stays, np.cumsum(stays) - 1, -1).astype(np.int32), int(stays.sum()))
     usable = summarise(forest)["leaves"] >= FEWEST_LEAVES
@@ -83,13 +107,13 @@ def restrict(genes: GeneTrees, taxa: Sequence[int] | NDArray[np.integer]) -> Gen
         raise InputError("no gene tree holds four of these taxa")
     forest.keep(usable)
     names = tuple(compress(genes.taxa, kept))
-    return _edited(
+    return changed(
         genes,
-        forest,
+        **gene_arrays(forest, summarise(forest)),
         names=tuple(compress(genes.names, usable)),
         taxa=names,
         individuals=names if stays.sum() == len(names) else tuple(compress(genes.individuals, stays)),
-        species_of=(np.cumsum(kept) - 1)[genes.species_of[stays]],
+        species_of=frozen((np.cumsum(kept, dtype=np.int32) - 1)[genes.species_of[stays]]),
     )
 
 
@@ -99,12 +123,3 @@ def present_taxa(genes: GeneTrees) -> NDArray[np.intp]:
     held = np.zeros(len(genes.individuals) + 1, bool)
     held[genes.taxon] = True
     return np.flatnonzero(np.bincount(genes.species_of[held[:-1]]))
-
-
-def _edited(genes: GeneTrees, forest: Forest, **changes: Any) -> GeneTrees:
-    rest = {
-        field.name: getattr(genes, field.name)
-        for field in fields(genes)
-        if field.name not in _NODE_FIELDS + _GENE_FIELDS
-    }
-    return to_genes(forest, summarise(forest), **(rest | changes))

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.memory import require_memory
-from gpuquartet.trees.genes import GeneTrees, unchecked_genes
 from gpuquartet.trees.validation import frozen
 
 Forest = Any
@@ -61,8 +60,7 @@ def pad(forest: Forest, summary: NDArray[np.void]) -> dict[str, NDArray[Any]]:
     }
 
 
-def to_genes(forest: Forest, summary: NDArray[np.void], **rest: Any) -> GeneTrees:
-    """Pad a forest whose labels are individuals. The keywords are the fields that it does not hold."""
+def gene_arrays(forest: Forest, summary: NDArray[np.void]) -> dict[str, NDArray[Any]]:
+    """The fields of GeneTrees that a forest holds, once its labels are individuals."""
     per_gene = {name: frozen(summary[name].copy()) for name in ("size", "weight", "root_edge")}
-    rest["species_of"] = frozen(np.asarray(rest["species_of"], np.int32))
-    return unchecked_genes(**pad(forest, summary), **per_gene, **rest)
+    return pad(forest, summary) | per_gene

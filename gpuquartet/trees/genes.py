@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpuquartet.notes import Notes
+from gpuquartet.trees import edit
 from gpuquartet.trees.validation import checked_weights, freeze_and_check
 
 
@@ -52,6 +54,8 @@ class GeneTrees:
     """Whether the input had branch lengths."""
     warnings: tuple[str, ...] = ()
     """The warnings logged while reading, kept for reports."""
+    steps: tuple[str, ...] = ()
+    """How the genes were read and edited, as sentences for the methods paragraph."""
 
     def __post_init__(self) -> None:
         freeze_and_check(self)
@@ -73,9 +77,14 @@ class GeneTrees:
 
         return bipartitions(self)
 
+    def collapse(self, support: float) -> GeneTrees:
+        """Contract the branches of support at most this, on the input's own scale."""
+        notes = Notes()
+        return edit.noted(edit.collapse(self, support, notes), notes)
+
     def reweighted(self, weight: ArrayLike) -> GeneTrees:
         """The same genes with other weights, one per gene."""
-        return unchecked_genes(**{**vars(self), "weight": checked_weights(weight, len(self))})
+        return edit.changed(self, weight=checked_weights(weight, len(self)))
 
     def to(self, backend: str) -> Any:
         """Move the genes to a back end: ``"cpu"``, ``"cuda"`` or ``"jax"``."""

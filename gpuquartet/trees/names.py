@@ -58,17 +58,22 @@ def find_taxa(names: str | Iterable[str], genes: HasTaxa, role: str = "the outgr
     An individual's name stands for its species.
     """
     index = taxon_index(genes)
+    if not (keys := find_keys(names, genes, role)):
+        raise InputError(f"{role} names no taxon; the taxa are {examples(genes.taxa, len(genes.taxa))}")
+    return tuple(dict.fromkeys(index[key] for key in keys))
+
+
+def find_keys(names: str | Iterable[str], genes: HasTaxa, role: str) -> list[str]:
+    """The keys of names that must each be that of a species or an individual."""
+    index = taxon_index(genes)
     if isinstance(names, str):
         names = [names] if name_key(names) in index else split_names(names)
-    found = []
+    keys = []
     for name in map(str, names):
-        key = name_key(name) if name_key(name) in index else name_key(unquote(name))
-        if key not in index:
+        keys.append(name_key(name) if name_key(name) in index else name_key(unquote(name)))
+        if keys[-1] not in index:
             raise InputError(f"{role} {name} is in no gene tree; {nearest_spelling(name, genes.taxa)}")
-        found.append(index[key])
-    if not found:
-        raise InputError(f"{role} names no taxon; the taxa are {examples(genes.taxa, len(genes.taxa))}")
-    return tuple(dict.fromkeys(found))
+    return keys
 
 
 def taxon_index(genes: HasTaxa | GeneTrees) -> dict[str, int]:

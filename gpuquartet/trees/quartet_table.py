@@ -22,6 +22,8 @@ class QuartetTable:
     """Whether these are rooted triples. Then d is always ``len(taxa)``, which stands for the root."""
     warnings: tuple[str, ...] = ()
     """The warnings logged while reading, kept for reports."""
+    steps: tuple[str, ...] = ()
+    """How the table was read and edited, as sentences for the methods paragraph."""
 
     @classmethod
     def from_quartets(

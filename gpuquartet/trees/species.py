@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,8 @@ class SpeciesTree:
     """Each leaf's index in the genes' ``taxa``; -1 for internal nodes."""
     length: NDArray[np.float64] | None = None
     """Length of the edge above each node, where the tree's builder gave one."""
+    taxa: tuple[str, ...] = ()
+    """The names that ``taxon`` indexes; empty for the nameless trees inside methods."""
 
     @classmethod
     def from_edges(
@@ -73,6 +75,10 @@ class SpeciesTree:
     def __len__(self) -> int:
         return len(self.parent)
 
+    def named(self, taxa: Sequence[str]) -> SpeciesTree:
+        """The same tree, with the names that its leaves index."""
+        return replace(self, taxa=tuple(taxa))
+
     @property
     def root(self) -> int:
         return len(self) - 1
@@ -122,7 +128,7 @@ class SpeciesTree:
         internal = [child for child in self.children[-1] if self.taxon[child] < 0]
         if not self.is_rooted or not internal:
             return self
-        return self._rebuilt(self.taxon.tolist(), internal[0])
+        return self._rebuilt(self.taxon.tolist(), internal[0]).named(self.taxa)
 
     def rooted_above(self, node: int) -> SpeciesTree:
         """The same tree with a two-way root in the middle of the edge above a node, that side first."""
@@ -133,10 +139,10 @@ class SpeciesTree:
         edges = [(node, new_root), (edges[node][1], new_root), *edges[:node], *edges[node + 1 :]]
         if lengths is not None:
             lengths = [lengths[node] / 2] * 2 + lengths[:node] + lengths[node + 1 :]
-        return SpeciesTree.from_edges(edges, [*self.taxon.tolist(), -1], new_root, lengths)
+        return SpeciesTree.from_edges(edges, [*self.taxon.tolist(), -1], new_root, lengths).named(self.taxa)
 
     def relabelled(self, new_taxon: NDArray[np.integer]) -> SpeciesTree:
-        """Replace each taxon t by ``new_taxon[t]``, pruning those that become -1."""
+        """Replace each taxon t by ``new_taxon[t]``, pruning those that become -1. The result has no names."""
         return self._rebuilt(np.where(self.taxon >= 0, new_taxon[self.taxon], -1).tolist(), self.root)
 
     def contracted(self, doomed: NDArray[np.bool_]) -> SpeciesTree:
@@ -148,7 +154,7 @@ class SpeciesTree:
                 parents[node] = parents[parents[node]]
         renumbered = np.append(np.cumsum(kept) - 1, -1).astype(np.int32)
         length = None if self.length is None else self.length[kept]
-        return SpeciesTree(renumbered[np.array(parents)[kept]], self.taxon[kept], length)
+        return SpeciesTree(renumbered[np.array(parents)[kept]], self.taxon[kept], length, self.taxa)
 
     def _edges(self) -> tuple[list[tuple[int, int]], list[float] | None]:
         lengths = None if self.length is None else self.length[:-1].tolist()

@@ -44,7 +44,7 @@ def freeze_and_check(genes: GeneTrees) -> None:
     shape = _as_array("parent", genes.parent).shape
     if len(shape) != 2 or shape[0] == 0:
         raise InputError(f"parent must be a genes × nodes array of one gene or more, not of shape {shape}")
-    for name in ("names", "taxa", "individuals", "warnings"):
+    for name in ("names", "taxa", "individuals", "warnings", "steps"):
         values[name] = _strings(name, values[name])
     for name, dtype, expected in (
         ("parent", np.int32, shape),

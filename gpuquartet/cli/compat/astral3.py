@@ -17,7 +17,6 @@ from gpuquartet.cli.writing import check_paths
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.reader import read
 from gpuquartet.io.write.files import open_output
-from gpuquartet.io.write.trees import newick
 from gpuquartet.messages import log
 from gpuquartet.methods.options import Options
 from gpuquartet.methods.registry import method_named
@@ -26,6 +25,7 @@ from gpuquartet.run.pipeline import built_by, outgroup_names, restricted_to
 from gpuquartet.support.rooting import arranged
 from gpuquartet.support.score import quartet_score
 from gpuquartet.support.settings import Settings
+from gpuquartet.trees.newick import newick
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpuquartet.backends.queries import Queries
-from gpuquartet.io.write.trees import newick
 from gpuquartet.support.annotation import annotate, terminal_lengths
 from gpuquartet.support.branches import LEFT, OTHER, RIGHT, SISTER, Branches
 from gpuquartet.support.replicates import node_percentages
+from gpuquartet.trees.newick import newick
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels

@@ -5,12 +5,13 @@ from __future__ import annotations
 import csv
 import math
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
-from gpuquartet.io.read.quartet_tables import Listing
 from gpuquartet.notes import Notes, counted
 from gpuquartet.trees.names import unquote
 
@@ -23,6 +24,17 @@ _PLACES = [[0, 1, 2, 3], [0, 2, 1, 3], [0, 3, 1, 2]]
 _MISSING = ("", "na", "nan", "missing")
 # Three factors rounded to two decimals may be this far above 1.
 _LARGEST_SUM = 1.02
+
+
+class Listing(NamedTuple):
+    """The quartets of one file."""
+
+    labels: list[str]
+    quartets: NDArray[np.integer]
+    """Indices in ``labels``: each row (a, b, c, d) means ab|cd. The root of a triple is -1."""
+    weights: NDArray[np.float64]
+    place: Callable[[int], str]
+    """The file and line of a row."""
 
 
 def concordance_listing(source: Source, notes: Notes) -> Listing:

@@ -21,7 +21,7 @@ def name_genes(scanned: Scanned, notes: Notes, replicates: bool = False) -> list
     """One name per scanned tree. Refuses two files for one gene, and warns of a name given twice."""
     counts = np.bincount(scanned.summary["source"], minlength=len(scanned.sources)).tolist()
     names: list[str] = []
-    for stem, count in zip(_file_stems(scanned, counts), counts, strict=True):
+    for stem, count in zip(file_stems(scanned, counts), counts, strict=True):
         names += [stem] if count == 1 else [f"{stem}_{number}" for number in range(1, count + 1)]
     written = {tree: decode(name).removesuffix(":") for tree, name in scanned.forest.written_names().items()}
     uses = Counter(written.values())
@@ -40,7 +40,7 @@ def name_genes(scanned: Scanned, notes: Notes, replicates: bool = False) -> list
     return names
 
 
-def _file_stems(scanned: Scanned, counts: list[int]) -> list[str]:
+def file_stems(scanned: Scanned, counts: list[int]) -> list[str]:
     """Files of one name in different folders keep their folders."""
     paths: dict[tuple[str, str], str] = {}
     parts = []

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,84 +16,78 @@ from gpuquartet.io.read.contents import (
 )
 from gpuquartet.io.read.coverage import warn_of_copies, warn_of_gaps
 from gpuquartet.io.read.gene_names import name_genes
-from gpuquartet.io.read.leaves import Leaves, species_of_leaves, warn_of_garbled, warn_of_lost
+from gpuquartet.io.read.leaves import Leaves, species_of_leaves, warn_of_garbled
+from gpuquartet.io.read.options import Reading
 from gpuquartet.io.read.scanning import MOST_MAPPED_NAMES, MOST_TAXA, Feature, Scanned, scan
 from gpuquartet.io.read.sources import Source
-from gpuquartet.io.read.supports import Scale, rescale_supports
+from gpuquartet.io.read.supports import rescale_supports
 from gpuquartet.memory import require_memory
 from gpuquartet.notes import Notes, counted, examples
-from gpuquartet.trees.edit import FEWEST_LEAVES, collapse_threshold
-from gpuquartet.trees.forest import Forest, forest_threads, summarise, to_genes
-from gpuquartet.trees.genes import GeneTrees
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Settings:
-    map: Source | Mapping[Any, Any] | None = None
-    multicopy: bool = False
-    collapse: float | None = None
-    support_scale: str | Scale = "auto"
-    support_field: int | str | None = None
-    threads: int | None = None
-    repeats_as_individuals: bool = False
-    supports_needed: bool = True
-    """False if nothing will weigh or collapse branches, so that faults in supports do not matter."""
-    replicates: bool = False
-    """Whether each file holds replicates of one gene, among which repeats are normal."""
+from gpuquartet.trees.edit import FEWEST_LEAVES, collapse_forest
+from gpuquartet.trees.forest import Forest, forest_threads, gene_arrays, summarise
+from gpuquartet.trees.genes import GeneTrees, unchecked_genes
+from gpuquartet.trees.subsets import warn_of_lost
+from gpuquartet.trees.validation import frozen
 
 
 def assemble(
-    sources: list[Source], given: str, settings: Settings, notes: Notes
+    scanned: Scanned,
+    given: str,
+    reading: Reading,
+    notes: Notes,
+    threads: int | None,
+    supports_needed: bool,
+    replicates: bool = False,
 ) -> tuple[GeneTrees, NDArray[np.intp]]:
-    """Also returns each gene's file, counted among those with trees. ``given`` names the whole input."""
-    scanned = _scan_trees(sources, given, settings, notes)
-    names = name_genes(scanned, notes, settings.replicates)
+    """Also returns each gene's file, counted among those with trees. ``given`` names the whole input.
+
+    With ``replicates``, each file holds trees of one gene, among which repeats are normal.
+    """
+    names = name_genes(scanned, notes, replicates)
     files = np.flatnonzero(np.bincount(scanned.summary["source"]))
     total = len(scanned)
     names = list(compress(names, _skip_unusable(scanned, given, notes)))
     skipped = total - len(scanned) + len(scanned.empty_trees)
-    leaves = Leaves(scanned, repeats_allowed=settings.multicopy or settings.repeats_as_individuals)
-    species = species_of_leaves(leaves, settings.map, notes)
+    leaves = Leaves(scanned, repeats_allowed=reading.multicopy or reading.repeats_as_individuals)
+    species = species_of_leaves(leaves, reading.map, notes)
     warn_of_lost(list(compress(leaves.names, leaves.genes == 0)), "skipped trees", notes)
-    scale = rescale_supports(
-        scanned, settings.support_scale, settings.support_field, settings.supports_needed, notes
-    )
+    scale = rescale_supports(scanned, reading, supports_needed or reading.collapse is not None, notes)
     if (odd := scanned.has(Feature.ODD_LENGTHS)).any():
         notes.warn(
             f"negative, nan or inf branch lengths count as zero in {counted(int(odd.sum()), 'tree')} "
             f"({scanned.places(odd)})"
         )
-    if not settings.replicates:
+    if not replicates:
         warn_of_copies(scanned.summary["fingerprint"], names, notes)
 
     forest = scanned.forest
-    taxa, individuals, species_of, genes_with = _number_leaves(forest, leaves, species, settings.multicopy)
-    if settings.multicopy:
-        _require_species_sets(scanned, len(taxa), settings.threads)
+    taxa, individuals, species_of, genes_with = _number_leaves(forest, leaves, species, reading.multicopy)
+    if reading.multicopy:
+        _require_species_sets(scanned, len(taxa), threads)
         names, taxa, genes_with, barren = _split_families(forest, names, taxa, notes)
         skipped += barren
         individuals, species_of = taxa, np.arange(len(taxa), dtype=np.int32)
     _check_taxa(taxa, given)
     warn_of_garbled(taxa, notes)
     warn_of_gaps(forest, species_of, taxa, genes_with, len(names), notes)
-    if settings.collapse is not None:
-        _collapse(forest, settings.collapse, scale, notes)
-    summary = summarise(forest) if settings.multicopy or settings.collapse is not None else scanned.summary
-    genes = to_genes(
-        forest,
-        summary,
+    if reading.collapse is not None:
+        collapse_forest(forest, reading.collapse, scale, notes)
+    summary = summarise(forest) if reading.multicopy or reading.collapse is not None else scanned.summary
+    genes = unchecked_genes(
+        **gene_arrays(forest, summary),
         names=tuple(names),
         taxa=taxa,
         individuals=individuals,
-        species_of=species_of,
+        species_of=frozen(species_of),
         support_scale=scale,
         has_lengths=bool(scanned.has(Feature.LENGTHS).any()),
-        warnings=tuple(notes.warnings),
     )
-    if settings.repeats_as_individuals:
+    if reading.repeats_as_individuals:
         from gpuquartet.io.read.repeats import with_repeats_numbered
 
-        genes = with_repeats_numbered(genes)
+        named, genes = len(genes.individuals), with_repeats_numbered(genes)
+        if len(genes.individuals) > named:
+            notes.record("Names repeated within a gene tree were read as individuals of one species.")
     several = f" ({len(genes.individuals)} individuals)" if len(genes.individuals) > len(taxa) else ""
     notes.tell(
         f"Read {counted(len(names), 'gene tree')} on {len(taxa)} taxa{several}; skipped {skipped or 'none'}"
@@ -104,13 +95,15 @@ def assemble(
     return genes, np.searchsorted(files, summary["source"])
 
 
-def _scan_trees(sources: list[Source], given: str, settings: Settings, notes: Notes) -> Scanned:
+def scan_trees(
+    sources: list[Source], given: str, reading: Reading, notes: Notes, threads: int | None
+) -> Scanned:
     candidates = [source for source in sources if may_hold_trees(source, among_others=len(sources) > 1)]
     scanned = scan(
         candidates,
-        support_field=settings.support_field,
-        most_labels=MOST_TAXA if settings.map is None else MOST_MAPPED_NAMES,
-        threads=settings.threads,
+        support_field=reading.support_field,
+        most_labels=MOST_TAXA if reading.map is None else MOST_MAPPED_NAMES,
+        threads=threads,
     )
     if not len(scanned):
         raise no_trees_error(given, sources)
@@ -204,6 +197,7 @@ def _split_families(
         f"Cut {counted(len(counts), 'gene family', 'gene families')} into "
         f"{counted(sum(counts), 'single-copy tree')}"
     )
+    notes.record("Gene family trees were cut at duplications into single-copy trees [@DISCO].")
     genes_with = forest.census(np.arange(len(taxa), dtype=np.int32), len(taxa))[0]
     present = genes_with > 0
     warn_of_lost(list(compress(taxa, ~present)), "parts of families with fewer than four species", notes)
@@ -224,14 +218,3 @@ def _check_taxa(taxa: tuple[str, ...], given: str) -> None:
             f"{given}: the leaves belong to only {len(taxa)} species ({', '.join(taxa)}); "
             "a topology needs four, and branch lengths need three"
         )
-
-
-def _collapse(forest: Forest, support: float, scale: Scale | None, notes: Notes) -> None:
-    threshold = collapse_threshold(support, scale)
-    if threshold is None:
-        notes.warn("the gene trees have no supports, so no branch was collapsed")
-        return
-    if scale is not None and 0 < support < 1 < scale[1]:
-        notes.warn(f"supports run to {scale[1]:g}, so collapsing at {support:g} removes almost nothing")
-    forest.collapse(threshold)
-    notes.tell(f"Collapsed branches of support at most {support:g}")

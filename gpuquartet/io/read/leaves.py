@@ -100,14 +100,6 @@ def species_of_leaves(
     }
 
 
-def warn_of_lost(names: list[str], where: str, notes: Notes) -> None:
-    if names:
-        notes.warn(
-            f"left out {counted(len(names), 'taxon', 'taxa')} found only in {where}: "
-            f"{examples(names, len(names), _NAMES_SHOWN)}"
-        )
-
-
 def warn_of_garbled(taxa: tuple[str, ...], notes: Notes) -> None:
     """Cyrillic, Greek and Asian code pages, read as Windows-1252, give runs of accents and signs."""
     if garbled := [name for name in taxa if not name.isascii() and re.search(r"[\x80-\xff]{3}", name)]:

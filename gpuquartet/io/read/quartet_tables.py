@@ -3,39 +3,31 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import _gpuquartet
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
+from gpuquartet.io.read.concordance import Listing, concordance_listing
+from gpuquartet.io.read.contents import may_hold_trees, no_trees_error
 from gpuquartet.io.read.encoding import decode
+from gpuquartet.io.read.scanning import scan
 from gpuquartet.memory import require_memory
 from gpuquartet.notes import Notes, counted
+from gpuquartet.trees.forest import pad
 from gpuquartet.trees.names import QUOTED, case_error, name_key, unquote
+from gpuquartet.trees.quartet_table import QuartetTable
 
 if TYPE_CHECKING:
     from gpuquartet.io.read.sources import Source
-    from gpuquartet.trees.quartet_table import QuartetTable
 
 CONCORDANCE_HEADER = r"(?i)cf12[_.|]?34"
 
 _HEAD_BYTES = 1 << 12
 # Scanned rows, their three weights and the keys that sort them.
 _BYTES_PER_QUARTET = 160
-
-
-class Listing(NamedTuple):
-    """The quartets of one file."""
-
-    labels: list[str]
-    quartets: NDArray[np.integer]
-    """Indices in ``labels``: each row (a, b, c, d) means ab|cd. The root of a triple is -1."""
-    weights: NDArray[np.float64]
-    place: Callable[[int], str]
-    """The file and line of a row."""
 
 
 def is_table(data: bytes) -> bool:
@@ -63,8 +55,6 @@ def parse_tables(sources: list[Source], notes: Notes) -> QuartetTable:
     listings = []
     for source in sources:
         if re.search(CONCORDANCE_HEADER, _first_line(source.data)):
-            from gpuquartet.io.read.concordance import concordance_listing
-
             listings.append(concordance_listing(source, notes))
         else:
             listings.append(_quartet_listing(source))
@@ -76,15 +66,8 @@ def parse_tables(sources: list[Source], notes: Notes) -> QuartetTable:
     return table
 
 
-def read_triples(given: Any) -> QuartetTable:
-    """Rooted triples, written as trees of three leaves. ``given`` is anything that ``read`` takes."""
-    from gpuquartet.io.read.contents import may_hold_trees, no_trees_error
-    from gpuquartet.io.read.reader import load_texts
-    from gpuquartet.io.read.scanning import scan
-    from gpuquartet.trees.forest import pad
-
-    notes = Notes()
-    sources, name = load_texts([given], notes)
+def parse_triples(sources: list[Source], name: str, notes: Notes) -> QuartetTable:
+    """Rooted triples, written as trees of three leaves. ``name`` is that of the whole input."""
     if table := next((source for source in sources if is_table(source.data)), None):
         raise InputError(
             f"{table.name}: rtds needs rooted triples, and this is a table of quartets; use qds or qdc"
@@ -129,8 +112,6 @@ def _joined(
     listings: list[Listing], name: str, notes: Notes, stars: NDArray[np.bool_] | None = None
 ) -> QuartetTable:
     """Match the names of all files, check each row, and sort. Only triples come with ``stars``."""
-    from gpuquartet.trees.quartet_table import QuartetTable
-
     spelling: dict[str, str] = {}
     for listing in listings:
         for label in listing.labels:
@@ -151,8 +132,7 @@ def _joined(
         raise InputError(f"{name}: no usable quartet; none has a weight above zero")
     if weights.max() > 1e100:
         raise InputError(f"{name}: a weight of {weights.max():g} is too large; scale the weights down")
-    table = QuartetTable.from_quartets(taxa, np.concatenate(rows), weights, stars is not None, stars)
-    return QuartetTable(table.taxa, table.four_sets, table.weights, table.rooted, tuple(notes.warnings))
+    return QuartetTable.from_quartets(taxa, np.concatenate(rows), weights, stars is not None, stars)
 
 
 def _check_rows(listing: Listing, quartets: NDArray[np.int32], taxa: tuple[str, ...]) -> None:

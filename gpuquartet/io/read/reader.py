@@ -7,21 +7,28 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import groupby
-from typing import Any
+from itertools import compress, groupby
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuquartet.backends.placement import PlacedGenes, host_genes
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.contents import may_hold_trees, warn_of_treeless
-from gpuquartet.io.read.genes import Settings, assemble
+from gpuquartet.io.read.gene_names import file_stems
+from gpuquartet.io.read.genes import assemble, scan_trees
+from gpuquartet.io.read.options import Reading, Scale, ScaleName
 from gpuquartet.io.read.sources import Source, is_path, load_sources, text_source
-from gpuquartet.io.read.supports import Scale, checked_field, checked_scale
 from gpuquartet.io.read.tree_objects import dendropy_source, is_dendropy_tree
+from gpuquartet.messages import busy
 from gpuquartet.notes import Notes, counted, examples
-from gpuquartet.trees.edit import collapse_threshold
+from gpuquartet.options import spelled, whole_number
+from gpuquartet.trees import edit
 from gpuquartet.trees.genes import GeneTrees
+from gpuquartet.trees.quartet_table import QuartetTable
+
+_EDITS = ("collapse", "exclude", "exclude_genes")
 
 
 def read(
@@ -31,8 +38,10 @@ def read(
     multicopy: bool = False,
     repeats_as_individuals: bool = False,
     collapse: float | None = None,
-    support_scale: str | Scale = "auto",
+    support_scale: ScaleName | Scale | None = "auto",
     support_field: int | str | None = None,
+    exclude: Any = None,
+    exclude_genes: Any = None,
     threads: int | None = None,
 ) -> GeneTrees:
     """Read gene trees in Newick or NEXUS.
@@ -65,10 +74,8 @@ def read(
     InputError
         With the file, line, tree and cause. Warnings go to the ``gpuquartet`` logger and to ``warnings``.
     """
-    settings = make_settings(
-        map, multicopy, collapse, support_scale, support_field, threads, repeats_as_individuals
-    )
-    return read_with([source, *more], settings)
+    reading = Reading.pick(locals())
+    return cast(GeneTrees, read_input([source, *more] if more else source, reading, Notes(), threads=threads))
 
 
 def parse(
@@ -78,69 +85,106 @@ def parse(
     multicopy: bool = False,
     repeats_as_individuals: bool = False,
     collapse: float | None = None,
-    support_scale: str | Scale = "auto",
+    support_scale: ScaleName | Scale | None = "auto",
     support_field: int | str | None = None,
+    exclude: Any = None,
+    exclude_genes: Any = None,
     threads: int | None = None,
 ) -> GeneTrees:
     """Read gene trees from Newick or NEXUS text, or from a list of its lines. See ``read`` for the rest."""
-    settings = make_settings(
-        map, multicopy, collapse, support_scale, support_field, threads, repeats_as_individuals
-    )
+    reading = Reading.pick(locals())
     if not isinstance(text, str | bytes):
         lines = list(text) if isinstance(text, Iterable) else [text]
         if not all(isinstance(line, str) for line in lines):
             raise InputError("parse takes text; use gpuquartet.read for paths and DendroPy trees")
         text = "\n".join(lines)
-    with _reporting_memory():
-        return _from_sources([text_source(text)], "the text", settings, Notes())
+    return cast(GeneTrees, read_input(text_source(text), reading, Notes(), threads=threads))
 
 
-def read_by_file(source: Any, **options: Any) -> tuple[GeneTrees, NDArray[np.intp]]:
+def read_input(
+    source: Any,
+    reading: Reading,
+    notes: Notes,
+    *,
+    threads: int | None = None,
+    supports_needed: bool = True,
+    triples: bool = False,
+) -> GeneTrees | PlacedGenes | QuartetTable:
+    """Genes or a table, from anything that ``read`` takes or returns. ``notes`` learns all about them.
+
+    Unless ``supports_needed``, faults in the supports are no error. With ``triples``, trees are read into a
+    table of rooted triples.
+    """
+    if threads is not None:
+        whole_number(1).check("threads", threads)
+    own = Notes(notes.quiet)
+    data: Any = host_genes(source) if isinstance(source, PlacedGenes) else source
+    with busy("Reading"), _reporting_memory():
+        if isinstance(data, QuartetTable):
+            _refuse_for_table(reading.given(), "the input")
+        elif isinstance(data, GeneTrees):
+            if late := [name for name in reading.given() if name not in _EDITS]:
+                raise InputError(f"{late[0]}= applies while genes are read; give it to gq.read or gq.parse")
+            if reading.collapse is not None:
+                data = edit.collapse(data, reading.collapse, own, threads)
+        else:
+            data = _from_sources(source, _with_map(reading), own, threads, supports_needed, triples)
+        if reading.exclude is not None or reading.exclude_genes is not None:
+            from gpuquartet.io.read.exclusions import table_without_excluded, without_excluded
+
+            data = (without_excluded if isinstance(data, GeneTrees) else table_without_excluded)(
+                data, reading, own
+            )
+    data = edit.noted(data, own)
+    _adopt(data.warnings, notes)
+    notes.record(*data.steps)
+    if isinstance(source, PlacedGenes):
+        return source if data is host_genes(source) else source.alike(data)
+    return data
+
+
+def read_by_file(
+    source: Any, reading: Reading, notes: Notes, *, threads: int | None = None
+) -> tuple[GeneTrees, NDArray[np.intp]]:
     """Read replicate trees, one file per gene. Also returns each tree's file, counted from 0.
 
-    The options are those of ``read``. Files may share a name, and trees may repeat.
+    Files may share a name, and trees may repeat. ``notes`` learns only of the warnings.
     """
-    settings = replace(make_settings(**options), replicates=True)
-    notes = Notes()
+    own, reading = Notes(notes.quiet), _with_map(reading)
     with _reporting_memory():
-        return assemble(*load_texts([source], notes, settings.threads), settings, notes)
+        sources, given = _load_texts(source, own, threads)
+        scanned = scan_trees(sources, given, reading, own, threads)
+        counts = np.bincount(scanned.summary["source"], minlength=len(scanned.sources)).tolist()
+        trees, file_of = assemble(
+            scanned, given, reading, own, threads, supports_needed=True, replicates=True
+        )
+        if reading.exclude is not None or reading.exclude_genes is not None:
+            from gpuquartet.io.read.exclusions import replicates_without_excluded
+
+            files = list(compress(file_stems(scanned, counts), counts))
+            trees, file_of = replicates_without_excluded(trees, file_of, files, reading, own)
+    _adopt(own.warnings, notes)
+    return edit.noted(trees, own), file_of
 
 
-def make_settings(
-    map: Any = None,
-    multicopy: bool = False,
-    collapse: float | None = None,
-    support_scale: str | Scale = "auto",
-    support_field: int | str | None = None,
-    threads: int | None = None,
-    repeats_as_individuals: bool = False,
-    supports_needed: bool = True,
-) -> Settings:
-    """Check the options, before any work."""
-    if collapse is not None:
-        collapse_threshold(collapse, None)
-    if threads is not None and (not hasattr(threads, "__index__") or threads < 1):
-        raise InputError(f"the number of threads must be a whole number from 1, not {threads!r}")
-    if multicopy and repeats_as_individuals:
-        raise InputError("--multicopy and --repeats-as-individuals read repeats differently; give only one")
-    if map is not None:
-        from gpuquartet.io.read.maps import load_map
-
-        map = load_map(map)
-    scale, field = checked_scale(support_scale), checked_field(support_field)
-    needed = supports_needed or collapse is not None
-    return Settings(map, multicopy, collapse, scale, field, threads, repeats_as_individuals, needed)
+def _adopt(warnings: Iterable[str], notes: Notes) -> None:
+    """Collect warnings that have been shown already."""
+    notes.warnings += [warning for warning in warnings if warning not in notes.warnings]
 
 
-def read_with(given: Iterable[Any], settings: Settings) -> GeneTrees:
-    notes = Notes()
-    with _reporting_memory():
-        return _from_sources(*load_texts(given, notes, settings.threads), settings, notes)
+def _with_map(reading: Reading) -> Reading:
+    if reading.map is None:
+        return reading
+    from gpuquartet.io.read.maps import load_map
+
+    return replace(reading, map=load_map(reading.map))
 
 
-def load_texts(given: Iterable[Any], notes: Notes, threads: int | None = None) -> tuple[list[Source], str]:
-    """The texts of things that ``read`` takes, and a name for all of them."""
-    items = [item for entry in given for item in _items(entry)]
+def _load_texts(given: Any, notes: Notes, threads: int | None) -> tuple[list[Source], str]:
+    """The texts of what ``read`` takes, and a name for all of them."""
+    if isinstance(given, Source):
+        return [given], given.name
+    items = [item for entry in _items(given) for item in _items(entry)]
     if not items:
         raise InputError("no gene trees were given: the list is empty")
     _warn_of_repeated_paths(items, notes)
@@ -170,26 +214,34 @@ def _warn_of_repeated_paths(items: list[Any], notes: Notes) -> None:
         )
 
 
-def _from_sources(sources: list[Source], given: str, settings: Settings, notes: Notes) -> Any:
+def _from_sources(
+    source: Any, reading: Reading, notes: Notes, threads: int | None, supports_needed: bool, triples: bool
+) -> GeneTrees | QuartetTable:
+    sources, given = _load_texts(source, notes, threads)
     tables = [source for source in sources if _is_table(source)]
-    if not tables:
-        return assemble(sources, given, settings, notes)[0]
-    from gpuquartet.io.read.quartet_tables import parse_tables
+    if not tables and not triples:
+        scanned = scan_trees(sources, given, reading, notes, threads)
+        return assemble(scanned, given, reading, notes, threads, supports_needed)[0]
+    from gpuquartet.io.read.quartet_tables import parse_tables, parse_triples
 
+    if triples:
+        table = parse_triples(sources, given, notes)
+        _refuse_for_table(reading.given(), "the input")
+        return table
     table_names = {table.name for table in tables}
     others = [source for source in sources if source.name not in table_names]
     if trees := next((source for source in others if may_hold_trees(source, among_others=True)), None):
         raise InputError(
             f"{tables[0].name} is a table of quartets and {trees.name} holds gene trees; give one kind only"
         )
-    repeats = settings.multicopy or settings.repeats_as_individuals
-    if settings.map is not None or repeats or settings.collapse is not None:
-        raise InputError(
-            f"{tables[0].name} is a table of quartets; --map, --multicopy, --repeats-as-individuals and "
-            "--collapse need gene trees"
-        )
+    _refuse_for_table((name for name in reading.given() if not name.startswith("support")), tables[0].name)
     warn_of_treeless([source.name for source in others], notes)
     return parse_tables(tables, notes)
+
+
+def _refuse_for_table(options: Iterable[str], name: str) -> None:
+    if refused := [option for option in options if option != "exclude"]:
+        raise InputError(f"{spelled(refused[0])} needs gene trees, and {name} is a table of quartets")
 
 
 def _is_table(source: Source) -> bool:

@@ -5,7 +5,8 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.trees.genes import GeneTrees, unchecked_genes
+from gpuquartet.trees.edit import changed
+from gpuquartet.trees.genes import GeneTrees
 from gpuquartet.trees.validation import frozen
 
 _BATCH_NODES = 1 << 20
@@ -30,7 +31,7 @@ def with_repeats_numbered(genes: GeneTrees) -> GeneTrees:
             for number in range(1, most + 1)
         ),
     }
-    return unchecked_genes(**vars(genes) | changes)
+    return changed(genes, **changes)
 
 
 def _earlier_copies(taxon: NDArray[np.int32]) -> NDArray[np.int32]:

@@ -77,8 +77,8 @@ def _over_genes(
         tree = tree.relabelled(np.where(taxon >= 0, np.arange(len(names)), -1))
         taxon = _one_leaf_per_species(tree, taxon, genes, text.name)
     elif not extra:
-        return SpeciesTree(tree.parent, np.append(taxon, np.int32(-1))[tree.taxon])
-    return tree.relabelled(taxon)
+        return SpeciesTree(tree.parent, np.append(taxon, np.int32(-1))[tree.taxon], taxa=genes.taxa)
+    return tree.relabelled(taxon).named(genes.taxa)
 
 
 def _load(source: Any) -> Source:

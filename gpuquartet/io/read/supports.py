@@ -2,65 +2,36 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
+from gpuquartet.io.read.options import Reading, Scale
 from gpuquartet.io.read.scanning import Feature, Scanned
 from gpuquartet.notes import Notes, counted
 from gpuquartet.trees.forest import summarise
 
-Scale = tuple[float, float]
-
 PERCENT, FRACTION, ABAYES = (0.0, 100.0), (0.0, 1.0), (0.333, 1.0)
 SCALES = {"0-100": PERCENT, "0-1": FRACTION, "abayes": ABAYES}
-SCALE_NAMES = ("auto", *SCALES, "none")
 
 _LEAST_ABAYES = np.float32(0.3)
 _NEARLY_ZERO = 0.05
 
 
-def checked_scale(scale: str | Scale) -> str | Scale:
-    if isinstance(scale, str):
-        if scale.lower() in SCALE_NAMES:
-            return SCALES.get(scale.lower(), scale.lower())
-    elif (
-        np.shape(scale) == (2,)
-        and np.asarray(scale).dtype.kind in "iuf"
-        and 0 <= scale[0] < scale[1] < math.inf
-    ):
-        return float(scale[0]), float(scale[1])
-    raise InputError(
-        f"the support scale must be one of {', '.join(SCALE_NAMES)}, or a pair (low, high), not {scale!r}"
-    )
-
-
-def checked_field(field: int | str | None) -> int | str | None:
-    if isinstance(field, str) and field.isdecimal():
-        field = int(field)
-    if (
-        field is None
-        or (isinstance(field, int) and 1 <= field < 1000)
-        or (isinstance(field, str) and field.isidentifier())
-    ):
-        return field
-    raise InputError(f"the support field must be a position from 1, or the key of a comment, not {field!r}")
-
-
-def rescale_supports(
-    scanned: Scanned, wanted: str | Scale, field: int | str | None, needed: bool, notes: Notes
-) -> Scale | None:
+def rescale_supports(scanned: Scanned, reading: Reading, needed: bool, notes: Notes) -> Scale | None:
     """Rescale the forest in place. Returns the input's scale, or None if it has no supports to use.
 
     Values outside every scale are an error if supports are ``needed``; if not, all supports are ignored.
     """
+    wanted, field = reading.support_scale or "auto", reading.support_field
+    wanted = SCALES.get(wanted, wanted) if isinstance(wanted, str) else wanted
     supported = scanned.summary["supports"] > 0
     if field is not None and wanted != "none" and not supported.any():
         raise InputError(f"no branch has a support in field {field} (--support-field)")
     if wanted == "none" or not supported.any():
         notes.tell("Supports: ignored" if wanted == "none" else "Supports: none found, so none are used")
+        if supported.any():
+            notes.record("The supports of gene-tree branches were ignored.")
         _ignore_supports(scanned)
         return None
     if problem := _out_of_range(scanned, PERCENT if isinstance(wanted, str) else wanted):
@@ -73,6 +44,10 @@ def rescale_supports(
         scale, scales = _detect_scales(scanned, supported, notes)
     else:
         scale, scales = wanted, np.tile(wanted, (len(scanned), 1))
+        notes.record(f"Gene-tree supports were read on a scale from {scale[0]:g} to {scale[1]:g}.")
+    if field is not None:
+        place = f"field {field} of the branch labels" if isinstance(field, int) else f"the {field} comments"
+        notes.record(f"Gene-tree supports were taken from {place}.")
     notes.tell(f"Supports: {_describe(scanned, scale, field)}")
     _apply(scanned, scales, supported, notes if needed else Notes(quiet=True))
     return scale

@@ -1,4 +1,4 @@
-"""Species trees as Newick, as NEXUS and as DendroPy trees."""
+"""Species trees as NEXUS and as DendroPy trees."""
 
 from __future__ import annotations
 
@@ -7,32 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpuquartet.trees.names import name_key, quote
+from gpuquartet.trees.names import name_key
+from gpuquartet.trees.newick import newick
 
 if TYPE_CHECKING:
     from gpuquartet.trees.species import SpeciesTree
-
-
-def newick(
-    tree: SpeciesTree, taxa: Sequence[str], labels: Sequence[str] | None = None, lengths: bool = False
-) -> str:
-    """One line of Newick. ``labels`` are written as they are, one per node, after the node's name."""
-    suffixes = [""] * len(tree) if labels is None else list(labels)
-    if lengths:
-        assert tree.length is not None
-        for node, length in enumerate(tree.length[:-1].tolist()):
-            suffixes[node] += f":{length:.9g}"
-    return _nested(tree, [quote(name) for name in taxa], suffixes)
-
-
-def _nested(tree: SpeciesTree, names: Sequence[str], suffixes: Sequence[str]) -> str:
-    starts = tree.spans[:, 0]
-    openings = np.bincount(starts[tree.taxon < 0], minlength=len(tree)).tolist()
-    parts = []
-    for taxon, start, suffix in zip(tree.taxon.tolist(), starts.tolist(), suffixes, strict=True):
-        text = ")" if taxon < 0 else ("," if start else "") + "(" * openings[start] + names[taxon]
-        parts.append(text + suffix)
-    return "".join(parts) + ";"
 
 
 def nexus(

@@ -1,0 +1,92 @@
+"""The options of reading. Every command imports them, so this module imports little."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Literal
+
+from gpuquartet.errors import InputError
+from gpuquartet.options import Record, Values, number, option, spelled
+
+Scale = tuple[float, float]
+ScaleName = Literal["auto", "0-100", "0-1", "abayes", "none"]
+
+SCALE_NAMES = ("auto", "0-100", "0-1", "abayes", "none")
+
+
+def _is_scale(scale: Any) -> bool:
+    if isinstance(scale, str):
+        return scale.lower() in SCALE_NAMES
+    ends = list(scale) if isinstance(scale, Iterable) else []
+    return len(ends) == 2 and all(isinstance(end, Real) for end in ends) and 0 <= ends[0] < ends[1] < math.inf
+
+
+def _is_field(field: Any) -> bool:
+    if isinstance(field, str) and not field.isdecimal():
+        return field.isidentifier()
+    return isinstance(field, str | Integral) and 1 <= int(field) < 1000
+
+
+_SCALE = Values(f"one of {', '.join(SCALE_NAMES)}, or a pair (low, high)", _is_scale, choices=SCALE_NAMES)
+_FIELD = Values("a position from 1, or the key of a comment", _is_field)
+_NAMES = Values("names, or a file of names", lambda names: isinstance(names, Iterable | os.PathLike))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Reading(Record):
+    """What was really done with these options is in the ``steps`` of the genes that were read."""
+
+    map: Any = option(None, "individuals to species: ASTRAL's, ASTER's, CSV or TSV", metavar="FILE")
+    multicopy: bool = option(
+        False,
+        "the trees are gene families, with species repeated or given by --map; cut them at duplications",
+    )
+    repeats_as_individuals: bool = option(
+        False, "a name repeated in a tree stands for several individuals of one species"
+    )
+    collapse: float | None = option(
+        None,
+        "contract gene-tree branches of support at most S, on the input's own scale",
+        number("a number from 0 up", lambda support: 0 <= support < math.inf),
+        metavar="S",
+    )
+    support_scale: str | Scale | None = option(
+        None, "the scale of the supports; none ignores them (default: detected)", _SCALE
+    )
+    support_field: int | str | None = option(
+        None,
+        "which field of labels such as 95.1/100 is the support (default: the last), or the key that holds "
+        "it in [&key=value] comments",
+        _FIELD,
+        metavar="N|KEY",
+    )
+    exclude: Any = option(
+        None,
+        "leave out these species or individuals: names with commas between, or a file of names",
+        _NAMES,
+        metavar="A,B|FILE",
+    )
+    exclude_genes: Any = option(
+        None,
+        "leave out the genes named in this file, one per line, or in the first column of a gene table",
+        _NAMES,
+        metavar="FILE",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.multicopy and self.repeats_as_individuals:
+            raise InputError(
+                f"{spelled('multicopy', True)} and {spelled('repeats_as_individuals', True)} read repeats "
+                "differently; give only one"
+            )
+        if isinstance(scale := self.support_scale, str):
+            vars(self)["support_scale"] = None if scale.lower() == "auto" else scale.lower()
+        elif scale is not None:
+            vars(self)["support_scale"] = tuple(float(end) for end in scale)
+        if self.support_field is not None and not str(self.support_field).isidentifier():
+            vars(self)["support_field"] = int(self.support_field)
