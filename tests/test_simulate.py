@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
-from gpuquartet import simulation
 from gpuquartet.cli import main
+from gpuquartet.simulation import coalescent
 from tests.random_trees import edges_to_root
 
 BALANCED = "((A:1,B:1):0.2,(C:0.5,D:0.5):0.7);"
@@ -91,7 +91,7 @@ def test_one_population_gives_kingman_s_total_length():
 def test_drawn_trees_are_yule_trees():
     def drawn(taxa, seed):
         settings = {"individuals": 1, "missing": 0, "branch_length": 0.3, "sites": None, "seed": seed}
-        return read_text(simulation.Coalescent(taxa, 1, **settings).species_newick())[0]
+        return read_text(coalescent.Coalescent(taxa, 1, **settings).species_newick())[0]
 
     balanced = sum(
         all(child.is_internal() for child in drawn(4, seed).seed_node.child_nodes()) for seed in range(300)
@@ -131,7 +131,7 @@ def test_a_seed_fixes_the_series_whatever_the_batches(capsys, monkeypatch):
 
     whole = lines("--genes", "30")
     assert len(set(whole)) == 30 and not set(whole) & set(lines("--genes", "30", "--seed", "2"))
-    monkeypatch.setattr(simulation, "_LEAVES_PER_BATCH", 20)
+    monkeypatch.setattr(coalescent, "_LEAVES_PER_BATCH", 20)
     assert lines("--genes", "11") == whole[:11]
 
 

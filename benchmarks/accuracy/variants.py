@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.accuracy.design import FIRST_SEED
 from benchmarks.accuracy.inputs import Case, public_cases, write_whole
-from gpuquartet.simulation import Coalescent
+from gpuquartet.simulation.coalescent import Coalescent
 
 FACTOR = "variant"
 _SUPPORT, _LENGTH = r"(?<=\))[\d.]+", r":[\d.e-]+"

@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from gpuquartet.io.write.files import open_output
-    from gpuquartet.simulation import Coalescent
+    from gpuquartet.simulation.coalescent import Coalescent
 
     outputs = {
         "--output": args.output,

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,24 +28,69 @@ def anchored_distances(
     genes: Any,
     *,
     anchors: str | int | Sequence[str] | Sequence[int] = (),
-    form: str = "sum",
+    form: Literal["sum", "max"] = "sum",
     lengths: Any = None,
     alpha: float = 1.0,
     beta: float = _LN_3,
     f: Callable[[NDArray[np.float64]], NDArray[np.float64]] | None = None,
 ) -> Array:
-    """Distances from how rarely two taxa are a cherry against two anchors: n × n, ordered as ``genes.taxa``.
+    """DISTIQUE's distances, from how rarely two taxa are a cherry against two others, the anchors.
 
-    For anchors u and v, the distance of a and b is −ln p(ab|uv), with p smoothed by adding one half. ``form``
-    says whether those are summed (``"sum"``), or the largest −ln 3p is taken (``"max"``). That runs over all
-    pairs of anchors, or over those that include the one or two ``anchors``, whose own rows are then NaN.
+    For anchors u and v, the distance of a and b is −ln p(ab|uv), where p is that quartet's frequency
+    among the genes, smoothed by adding one half to each count.
 
-    With ``lengths``, the first argument is instead a table of quartets: rows of taxon indices (a, b, c, d)
-    that mean ab|cd, whose internal lengths t are ``lengths``. The distance for anchors u and v is then
-    ``beta − f(t)`` if the quartet is ab|uv, and ``beta + alpha·t`` otherwise. The defaults, with
-    f(t) = ln(3 − 2·exp(−t)), are the coalescent's. A four-set that is not listed has t = 0.
+    The general form starts from one quartet per four-set, with an internal length t. The distance is then
+    ``beta − f(t)`` if the quartet is ab|uv, and ``beta + alpha·t`` otherwise. The defaults are the
+    coalescent's, and a four-set that is not listed has t = 0.
 
-    The result stays on the back end of the first argument.
+    Parameters
+    ----------
+    genes
+        Gene trees on any back end, or a quartet table. With ``lengths``, it is instead an array whose rows
+        are taxon indices (a, b, c, d) that mean ab|cd.
+    anchors
+        One or two taxa, by name or index, that every pair of anchors must include. Their own rows and
+        columns are NaN. By default all pairs are used.
+    form
+        ``"sum"`` adds the distances over the pairs of anchors; ``"max"`` takes the largest −ln 3p.
+    lengths
+        Each quartet's internal length t. It selects the general form.
+    alpha
+        In the general form, the positive factor of t.
+    beta
+        In the general form, the positive distance at t = 0; by default ln 3.
+    f
+        In the general form, a function from an array of lengths to values between 0 and ``beta``; by
+        default ln(3 − 2·exp(−t)).
+
+    Returns
+    -------
+    array
+        n × n, ordered as ``genes.taxa`` or by index, on the back end of ``genes``.
+
+    Raises
+    ------
+    InputError
+        If an anchor is unknown or repeated, a four-set is listed twice, a value is out of range, or
+        ``alpha``, ``beta`` or ``f`` is given without ``lengths``.
+
+    References
+    ----------
+    Sayyari E, Mirarab S (2016). Anchoring quartet-based phylogenetic distances and applications to species
+    tree reconstruction. BMC Genomics 17(Suppl 10):783. doi:10.1186/s12864-016-3098-z
+
+    Examples
+    --------
+    Two of three genes show AB|CD, so A is −ln(2.5 / 4.5) from B:
+
+    >>> genes = gq.parse("((A,B),(C,D)); ((A,B),(C,D)); ((A,C),(B,D));")
+    >>> gq.anchored_distances(genes)[0].round(3)
+    array([0.   , 0.588, 1.099, 2.197])
+
+    The same from one quartet, 01|23, that is one coalescent unit long:
+
+    >>> gq.anchored_distances(np.array([[0, 1, 2, 3]]), lengths=[1.0])[0].round(3)
+    array([0.   , 0.281, 2.099, 2.099])
     """
     if form not in ("sum", "max"):
         raise InputError(f"form must be 'sum' or 'max', not {form!r}")

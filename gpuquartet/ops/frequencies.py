@@ -30,13 +30,43 @@ def quartet_frequencies(
     rooted: bool = False,
     outgroup: str | Sequence[str] = (),
 ) -> Array:
-    """The weight of the genes that show ab|cd, ac|bd and ad|bc: one row of three for each four-set.
+    """The weight of the genes that show each topology of a four-set, or of a rooted triple.
 
-    The rows are all a < b < c < d of ``genes.taxa`` in lexicographic order, or else the given ``four_sets``:
-    rows of four names or indices, in any order. Each choice of one individual per species counts.
+    Each choice of one individual per species counts. A gene that lacks one of the taxa, or leaves them
+    unresolved, adds nothing.
 
-    With ``rooted=True`` or an ``outgroup``, a row is three taxa, and its columns are ab|c, ac|b and bc|a.
-    The result stays on the back end of ``genes``.
+    Parameters
+    ----------
+    genes
+        Gene trees on any back end, or a quartet table.
+    four_sets
+        Rows (a, b, c, d) of names or indices, in any order; for triples, rows of three. By default, all
+        a < b < c < d of ``genes.taxa``, in lexicographic order.
+    rooted
+        Count rooted triples, with each gene rooted as it was written.
+    outgroup
+        Count rooted triples, with each gene rooted on the first of these taxa that it holds. Genes that
+        hold none are skipped, with a warning.
+
+    Returns
+    -------
+    array
+        A row of three for each set, on the back end of ``genes``. The columns are ab|cd, ac|bd and ad|bc;
+        for triples, ab|c, ac|b and bc|a.
+
+    Raises
+    ------
+    InputError
+        If a taxon is unknown or is twice in a row, if triples are asked of unrooted genes or of a quartet
+        table, or if the result would not fit in memory.
+
+    Examples
+    --------
+    >>> genes = gq.parse("(((A,B),C),D); ((A,B),(C,D)); (((A,C),B),D);")
+    >>> gq.quartet_frequencies(genes)
+    array([[2., 1., 0.]])
+    >>> gq.quartet_frequencies(genes, [["B", "C", "D"]], rooted=True)
+    array([[2., 0., 1.]])
     """
     kernels = kernels_for_counts(genes)
     trees = kernels.genes

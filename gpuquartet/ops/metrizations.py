@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,16 +27,51 @@ _DIGIT = 1 << 24
 
 
 def metrization(
-    trees: GeneTrees | PlacedGenes, kind: str = "quartet", *, outgroup: str | Sequence[str] = ()
+    trees: GeneTrees | PlacedGenes,
+    kind: Literal["split", "clade", "triple", "quartet"] = "quartet",
+    *,
+    outgroup: str | Sequence[str] = (),
 ) -> Array:
-    """The distances that a tree's shape puts between its n taxa: n × n, ordered as ``trees.taxa``.
+    """The distances that a tree's shape alone puts between its n taxa.
 
-    ``"split"`` counts edges. ``"quartet"`` is 2q + 2n − 4, where q four-sets lack the pair as a cherry.
-    ``"clade"`` is 2(n − depth of the pair's common ancestor), and ``"triple"`` is 2r + 2, where r triples do
-    not have the pair as their cherry; these two need a rooted tree or an ``outgroup``.
+    Parameters
+    ----------
+    trees
+        One tree or several, as ``read`` or ``parse`` returns them, on any back end.
+    kind
+        ``"split"`` counts edges. ``"quartet"`` is 2q + 2n − 4, where q of the four-sets that hold the pair
+        lack it as a cherry. ``"clade"`` is 2(n − depth of the pair's common ancestor), and ``"triple"`` is
+        2r + 2, where r of the triples that hold the pair do not have it as their cherry. The last two need
+        rooted trees or an ``outgroup``.
+    outgroup
+        For ``"clade"`` and ``"triple"``: root each tree on the first of these taxa that it holds. Trees
+        that hold none are skipped, with a warning.
 
-    Given several trees, the result is the mean over those that hold both taxa, or NaN if none does. It stays
-    on the back end of ``trees``.
+    Returns
+    -------
+    array
+        n × n, ordered as ``trees.taxa``, on the back end of ``trees``. Given several trees, it is the mean
+        over those that hold both taxa, or NaN if none does.
+
+    Raises
+    ------
+    InputError
+        If ``kind`` or the outgroup is unknown, or a root is needed and a tree has none.
+
+    References
+    ----------
+    Rhodes JA (2020). Topological metrizations of trees, and new quartet methods of tree inference.
+    IEEE/ACM Trans Comput Biol Bioinform 17:2107–2118. doi:10.1109/TCBB.2019.2917204
+
+    Examples
+    --------
+    The distances from A to A, B, C, D and E:
+
+    >>> tree = gq.parse("(((A,B),C),(D,E));")
+    >>> gq.metrization(tree)[0]
+    array([ 0.,  6., 10., 12., 12.])
+    >>> gq.metrization(tree, "triple")[0]
+    array([0., 2., 4., 8., 8.])
     """
     if kind not in _KINDS:
         raise InputError(f"there is no {kind!r} metrization; choose one of {', '.join(_KINDS)}")

@@ -20,11 +20,37 @@ _MOST_GENES = 1e11
 
 
 def local_posterior(counts: Array, rate: float = DEFAULT_RATE) -> Array:
-    """The posterior probability of each of a branch's three topologies (Sayyari and Mirarab 2016).
+    """The posterior probability of each of a branch's three topologies.
 
-    ``counts`` has shape (..., 3): how many genes show each topology, not necessarily whole numbers.
-    ``rate`` is the Yule prior's rate of speciation; 0.5 makes the prior on quartet frequencies flat.
-    The result has the same shape and stays on the back end of ``counts``. A row with a NaN gives NaNs.
+    Parameters
+    ----------
+    counts
+        Of shape (..., 3), on any back end: how many genes show each topology. They need not be whole.
+    rate
+        The Yule prior's rate of speciation; 0.5 makes the prior on quartet frequencies flat.
+
+    Returns
+    -------
+    array
+        Of the same shape, on the back end of ``counts``. Each row adds up to 1, but a NaN gives NaNs.
+
+    Raises
+    ------
+    InputError
+        If the shape is wrong, ``rate`` is negative or, on the CPU, a count is below 0 or above 10¹¹.
+
+    References
+    ----------
+    Sayyari E, Mirarab S (2016). Fast coalescent-based computation of local branch support from quartet
+    frequencies. Mol Biol Evol 33:1654–1668. doi:10.1093/molbev/msw079
+
+    Examples
+    --------
+    One gene alone, and fifteen that are evenly divided:
+
+    >>> gq.local_posterior([[1, 0, 0], [5, 5, 5]]).round(3)
+    array([[0.667, 0.167, 0.167],
+           [0.333, 0.333, 0.333]])
     """
     check_rate(rate)
     backend = backend_of(counts)

@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-import _gpuquartet
-import numpy as np
-
-from gpuquartet.backends.cpu import default_threads
-from gpuquartet.errors import InputError
 from gpuquartet.io.read.reader import parse
-from gpuquartet.io.read.species_trees import read_tree
 from gpuquartet.memory import require_memory
+from gpuquartet.simulation.coalescent import BYTES_PER_LEAF, Coalescent
 from gpuquartet.trees.genes import GeneTrees
-from gpuquartet.trees.names import quote
-from gpuquartet.trees.newick import newick
-from gpuquartet.trees.species import SpeciesTree
-
-_LEAVES_PER_BATCH = 1 << 19
-_BYTES_PER_LEAF = 200
 
 
 class Simulation(NamedTuple):
+    """What ``simulate`` returns: gene trees, and the species tree that they evolved in.
+
+    Examples
+    --------
+    >>> genes, species_tree = gq.simulate("((A:1,B:1):2,(C:2,D:2):1);", 10)
+    >>> len(genes)
+    10
+    >>> species_tree
+    '((A:1,B:1):2,(C:2,D:2):1);'
+    """
+
     genes: GeneTrees
+    """The simulated gene trees."""
     species_tree: str
     """The true tree as rooted Newick, in coalescent units."""
 
@@ -40,14 +38,46 @@ def simulate(
     sites: int | None = None,
     seed: int = 1,
 ) -> Simulation:
-    """Simulate gene trees under the multispecies coalescent; return them and the species tree.
+    """Simulate gene trees under the multispecies coalescent.
 
-    ``taxa`` is a number of species, for which a Yule tree is drawn with branches of mean ``branch_length``
-    (default 1), or a rooted species tree in coalescent units: a path, Newick text or DendroPy tree.
+    Parameters
+    ----------
+    taxa
+        A number of species, from four up, for which a Yule tree is drawn. Or a rooted species tree with
+        lengths in coalescent units: a path, Newick text or a tree object.
+    genes
+        The number of gene trees.
+    individuals
+        The number of individuals of each species in a gene. Several are named ``A_1``, ``A_2`` and so on.
+    missing
+        The chance that a gene lacks a species. Every gene keeps at least four.
+    branch_length
+        The mean branch length of a drawn tree, in coalescent units; by default 1. Shorter branches give
+        more conflict among the genes.
+    sites
+        Imitate trees estimated from alignments of this length: unrooted, in substitutions per site, with
+        supports and errors. By default the genes are true, rooted and in coalescent units.
+    seed
+        The seed of the random numbers. With the same seed, more genes extend the same series.
 
-    Each gene lacks each species with chance ``missing``, but keeps at least four, and holds ``individuals``
-    individuals of the others. The genes are true, rooted and in coalescent units; with ``sites`` they imitate
-    estimates from alignments of that length: unrooted, in substitutions, with supports and errors.
+    Returns
+    -------
+    Simulation
+        A named pair: ``genes``, and the true ``species_tree`` as Newick.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, a given tree lacks an internal branch's length or comes with a
+        ``branch_length``, or the genes would not fit in memory.
+
+    Examples
+    --------
+    >>> genes, species_tree = gq.simulate(6, 200, sites=500)
+    >>> len(genes), genes.taxa
+    (200, ('t1', 't2', 't3', 't4', 't5', 't6'))
+    >>> gq.simulate("((A,B):2,(C,D):1);", 5, individuals=2).genes.individuals[:3]
+    ('A_1', 'A_2', 'B_1')
     """
     model = Coalescent(
         taxa,
@@ -59,7 +89,7 @@ def simulate(
         seed=seed,
     )
     require_memory(
-        _BYTES_PER_LEAF * genes * len(model.species_of),
+        BYTES_PER_LEAF * genes * len(model.species_of),
         "the simulation",
         "simulate fewer genes, or write them to a file with gpuquartet simulate",
     )
@@ -69,96 +99,3 @@ def simulate(
         support_scale="auto" if sites is None else "0-100",
     )
     return Simulation(trees, model.species_newick())
-
-
-class Coalescent:
-    """A checked simulation, which can write its genes a batch at a time."""
-
-    def __init__(
-        self,
-        taxa: Any,
-        genes: int,
-        *,
-        individuals: int,
-        missing: float,
-        branch_length: float | None,
-        sites: int | None,
-        seed: int,
-    ) -> None:
-        _require_whole("genes", genes, 1, 2**31)
-        _require_whole("individuals", individuals, 1, 10**6)
-        _require_whole("sites", 1 if sites is None else sites, 1, 2**62)
-        _require_whole("seed", seed, 0, math.inf)
-        if not _from_zero_to(missing, 1):
-            raise InputError(f"missing is a chance, at least 0 and below 1, not {missing!r}")
-        self.genes, self.individuals, self.missing, self.sites = genes, individuals, missing, sites
-        tree_seed, self._gene_seed = np.random.SeedSequence(seed).spawn(2)
-        if isinstance(taxa, Integral | float):
-            _require_whole("taxa", taxa, 4, 10**7)
-            self.tree, self.names = _yule(int(taxa), branch_length, np.random.default_rng(tree_seed))
-        elif branch_length is not None:
-            raise InputError("a mean branch length is for a drawn species tree; a given one has its own")
-        else:
-            self.tree, self.names = _given_tree(taxa)
-        require_memory(_BYTES_PER_LEAF * len(self.names) * individuals, "one gene", "use fewer individuals")
-        suffixes = [f"_{number + 1}" for number in range(individuals)] if individuals > 1 else [""]
-        self.species_of = {name + suffix: name for name in self.names for suffix in suffixes}
-
-    def gene_text(self) -> Iterator[str]:
-        """Newick lines, in batches. Each gene has its own seed, so more genes extend the same series."""
-        assert self.tree.length is not None
-        tree = self.tree.parent.tolist(), self.tree.taxon.tolist(), self.tree.length.tolist()
-        labels = [quote(name) for name in self.species_of]
-        rng = np.random.default_rng(self._gene_seed)
-        batch = max(1, _LEAVES_PER_BATCH // len(labels))
-        for first in range(0, self.genes, batch):
-            seeds = rng.bit_generator.random_raw(min(batch, self.genes - first))
-            yield _gpuquartet.coalescent.simulate_genes(
-                *tree, labels, self.individuals, self.missing, self.sites or 0, seeds, default_threads()
-            )
-
-    def species_newick(self) -> str:
-        return newick(self.tree, self.names, lengths=True)
-
-
-def _require_whole(name: str, value: Any, least: int, most: float) -> None:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}")
-    if int(value) > most:
-        raise InputError(f"{name} must be at most {most}, not {value}")
-
-
-def _from_zero_to(value: Any, end: float) -> bool:
-    return isinstance(value, Real) and 0 <= float(value) < end
-
-
-def _yule(taxa: int, mean: float | None, rng: np.random.Generator) -> tuple[SpeciesTree, Sequence[str]]:
-    mean = 1.0 if mean is None else mean
-    if not _from_zero_to(mean, 1e9):
-        raise InputError(f"the mean branch length must be from 0 to 1e9 coalescent units, not {mean!r}")
-    # A pure-birth tree of rate r has branches of mean 1/(2r).
-    waits = rng.exponential(2 * mean / np.arange(taxa, 1, -1))
-    height = [0.0] * taxa + np.cumsum(waits).tolist()
-    lineages = list(range(taxa))
-    edges = []
-    for node in range(taxa, 2 * taxa - 1):
-        edges += [(lineages.pop(rng.integers(len(lineages))), node) for _ in range(2)]
-        lineages.append(node)
-    lengths = [height[above] - height[below] for below, above in edges]
-    tree = SpeciesTree.from_edges(edges, [*range(taxa), *[-1] * (taxa - 1)], lineages[0], lengths)
-    return tree, [f"t{number:0{len(str(taxa))}}" for number in range(1, taxa + 1)]
-
-
-def _given_tree(source: Any) -> tuple[SpeciesTree, Sequence[str]]:
-    tree, names = read_tree(source)
-    if len(names) < 4:
-        raise InputError(f"the species tree has {len(names)} taxa; a simulation needs at least four")
-    assert tree.length is not None
-    length = np.where(np.isnan(tree.length) & (tree.taxon >= 0), 1.0, tree.length)
-    length[tree.root] = 0.0
-    if not (np.isfinite(length) & (length >= 0)).all():
-        raise InputError(
-            "the species tree has a branch length that is missing, negative or infinite; "
-            "give every internal branch a length in coalescent units"
-        )
-    return SpeciesTree(tree.parent, tree.taxon, length), names
