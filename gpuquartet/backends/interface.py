@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuquartet.backends.placed import PlacedGenes
+
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest
     from gpuquartet.backends.queries import Queries, Reducer, Weighting
@@ -32,6 +34,14 @@ class Backend(ABC):
     name: str
     threads: int
     """How many threads host code may use."""
+    on_host = True
+    """Whether results are NumPy arrays, in this process's memory."""
+    compiles = False
+    """Whether a kernel is compiled on its first call."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The device, in a few words."""
 
     @abstractmethod
     def load(self, genes: GeneTrees) -> Kernels:
@@ -46,6 +56,26 @@ class Backend(ABC):
 
     def to_host(self, array: Array) -> NDArray[Any]:
         return np.asarray(array)
+
+    def devices(self) -> list[Backend]:
+        """One back end of this kind for each instruction set or GPU."""
+        return [self]
+
+    def wait(self, result: Array) -> Array:
+        """Return a kernel's result once it has been computed, which a device does in its own time."""
+        return result
+
+    def evaluate(self, compute: Callable[[Any], Array]) -> Array:
+        """Run the body of an array function: ``compute(xp)``, where xp is the back end's NumPy-like module.
+
+        On JAX it runs in 64 bits and its result is narrowed to the user's width. Arrays there cannot be
+        assigned to, and may be tracers whose values cannot be read.
+        """
+        return compute(np)
+
+    def placed(self, kernels: Kernels) -> PlacedGenes:
+        """Genes loaded here, as ``genes.to()`` gives them to the user."""
+        return PlacedGenes(kernels)
 
 
 class Kernels(ABC):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from importlib import import_module
 from importlib.util import find_spec
 from math import comb
 from typing import TYPE_CHECKING
@@ -31,26 +30,24 @@ def select_backend(
     *,
     genes: GeneTrees | None = None,
     threads: int | None = None,
-    scheduler: str | None = None,
-    local_gpus: bool = False,
     all_four_sets: bool = False,
 ) -> Backend:
     """The back end of this name. Only ``auto`` ever falls back to the CPU.
 
     ``genes`` and ``all_four_sets`` (whether the job counts every four-set) tell ``auto`` the job's size.
     """
-    if name != "auto" and name not in BACKENDS:
-        raise InputError(f"there is no back end {name!r}; choose from auto, {', '.join(BACKENDS)}")
-    if scheduler is not None and local_gpus:
-        raise InputError("--local-gpus starts its own scheduler; leave out either it or --scheduler")
-    if scheduler is not None or local_gpus:
-        return import_module("gpuquartet.backends.cluster").connect(scheduler, name, threads)
+    check_backend_name(name)
     if name != "auto":
         return named_backend(name, threads)
     cpu = named_backend("cpu", threads)
     if genes is not None and not _repays_a_gpu(genes, cpu.threads, all_four_sets):
         return cpu
     return _trusted_gpu(cpu) or cpu
+
+
+def check_backend_name(name: str) -> None:
+    if name != "auto" and name not in BACKENDS:
+        raise InputError(f"there is no back end {name!r}; choose from auto, {', '.join(BACKENDS)}")
 
 
 def _repays_a_gpu(genes: GeneTrees, threads: int, all_four_sets: bool) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from gpuquartet.backends.devices import describe, start_beside_others
+from gpuquartet.backends.devices import start_beside_others
 from gpuquartet.backends.selection import BACKENDS, first_line
 from gpuquartet.cli.compute import natural, positive, thread_count
 from gpuquartet.cli.writing import check_paths
@@ -119,7 +119,7 @@ def _measure(genes: GeneTrees, backends: list[Backend], args: Namespace) -> Find
         names, threads = [backend.name for backend in backends], backends[0].threads
         timeout = min(args.timeout, _LONGEST_TIMEOUT)
         jobs = list(time_jobs(genes, path, names, not args.no_peers, threads, args.repeats, timeout))
-    devices = {backend.name: describe(backend) for backend in backends}
+    devices = {backend.name: backend.describe() for backend in backends}
     return Findings(len(genes.taxa), len(genes), _machine(), devices, kernels, jobs)
 
 

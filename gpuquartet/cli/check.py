@@ -24,19 +24,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from gpuquartet.backends.devices import describe, devices_of
+    from gpuquartet.backends.devices import start_beside_others
 
     failures = 0
     for name in dict.fromkeys(args.backend or BACKENDS):
         try:
-            devices = devices_of(name)
+            devices = start_beside_others(name).devices()
         except BackendError as error:
             if args.backend:
                 raise
             print(f"{name}: not available: {first_line(error)}", flush=True)
             continue
         for backend in devices:
-            print(f"{name}: {describe(backend)}", flush=True)
+            print(f"{name}: {backend.describe()}", flush=True)
             for kernel, trials, mismatches in _verdicts(backend):
                 verdict = f"FAILED {len(mismatches)} of" if mismatches else "passed"
                 print(f"  {kernel:<16} {verdict} {trials} trials", *mismatches[:3], sep="\n    ", flush=True)

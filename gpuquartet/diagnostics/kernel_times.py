@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
-from gpuquartet.backends.devices import wait_for
 from gpuquartet.backends.queries import Queries, Reducer
 from gpuquartet.backends.trials import Trial, fetched
 from gpuquartet.methods.astrid import starting_tree
@@ -55,13 +54,13 @@ def _time(
         started = perf_counter()
         kernels, arguments = _loaded(trial, backend, genes)
         call = getattr(kernels, trial.kernel)
-        wait_for(backend, call(*arguments))
+        backend.wait(call(*arguments))
         cold.append((loaded := perf_counter()) - started)
-        result = wait_for(backend, call(*arguments))
+        result = backend.wait(call(*arguments))
         warm.append((computed := perf_counter()) - loaded)
         found = fetched(backend, result)
         download.append(perf_counter() - computed)
-    compiling = 0.0 if backend.name == "cpu" else max(0.0, cold[0] - min(cold[1:]))
+    compiling = max(0.0, cold[0] - min(cold[1:])) if backend.compiles else 0.0
     return (compiling, max(0.0, min(cold[1:]) - min(warm)) + min(download), min(warm)), found
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
-from gpuquartet.backends.placement import backend_of, on_device
+from gpuquartet.backends.placement import backend_of
 from gpuquartet.backends.quartet_table import kernels_for_counts
 from gpuquartet.errors import InputError
 from gpuquartet.ops.arguments import checked_indices, checked_sets, on_host, taxon_indices
@@ -97,7 +97,7 @@ def anchored_distances(
     if lengths is not None:
         backend = backend_of(genes)
         matrix = _general_form(on_host(genes), on_host(lengths), on_host(anchors), form, alpha, beta, f)
-        return on_device(backend, lambda xp: backend.from_host(matrix))
+        return backend.evaluate(lambda xp: backend.from_host(matrix))
     if (alpha, beta, f) != (1.0, _LN_3, None):
         raise InputError("alpha, beta and f belong to the general form, which takes quartets and lengths")
     kernels = kernels_for_counts(genes, all_four_sets=True)
@@ -111,7 +111,7 @@ def anchored_distances(
         )
         return _without_anchors(matrix[place][:, place], fixed, xp) if fixed else matrix
 
-    return on_device(kernels.backend, distances)
+    return kernels.backend.evaluate(distances)
 
 
 def anchored_matrix(reduced: Callable[[CountReducer], Array], form: str, xp: Any = np) -> Array:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
-from gpuquartet.backends.placement import on_device
 from gpuquartet.backends.quartet_table import TableKernels, kernels_for_counts
 from gpuquartet.errors import InputError
 from gpuquartet.memory import require_memory
@@ -18,7 +17,7 @@ from gpuquartet.ops.rooting import root_edges, triple_counting
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Array
-    from gpuquartet.backends.placement import PlacedGenes
+    from gpuquartet.backends.placed import PlacedGenes
     from gpuquartet.trees.genes import GeneTrees
     from gpuquartet.trees.quartet_table import QuartetTable
 
@@ -82,11 +81,11 @@ def quartet_frequencies(
     if four_sets is not None:
         chosen = checked_sets(taxon_indices(four_sets, trees, "the taxon"), 4 - rooted)
         request = replace(request, chosen=np.pad(chosen + rooted, ((0, 0), (int(rooted), 0))))
-    if kernels.backend.name == "cpu":
+    if kernels.backend.on_host:
         require_memory(
             24 * request.rows,
             f"a table of {request.rows:,} rows",
             "ask for chosen four_sets, or stream them to a file with `gpuquartet quartets`",
         )
     # With the root first, the kernel's columns are bc|a, ac|b and ab|c.
-    return on_device(kernels.backend, lambda xp: kernels.quartet_counts(request)[:, :: -1 if rooted else 1])
+    return kernels.backend.evaluate(lambda xp: kernels.quartet_counts(request)[:, :: -1 if rooted else 1])

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from gpuquartet.backends.placement import kernels_for, on_device
+from gpuquartet.backends.placement import kernels_for
 from gpuquartet.errors import InputError
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Array, EdgeWeights
-    from gpuquartet.backends.placement import PlacedGenes
+    from gpuquartet.backends.placed import PlacedGenes
     from gpuquartet.trees.genes import GeneTrees
 
 _EDGES: dict[str, EdgeWeights] = {"none": "count", "support": "support", "length": "length"}
@@ -73,4 +73,4 @@ def internode_distances(
         known = (shared > 0) | xp.eye(len(sums), dtype=bool)
         return sums / xp.where(known, shared + (shared == 0), xp.nan)
 
-    return on_device(kernels.backend, mean)
+    return kernels.backend.evaluate(mean)

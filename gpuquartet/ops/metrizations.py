@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.placement import kernels_for, on_device
+from gpuquartet.backends.placement import kernels_for
 from gpuquartet.errors import InputError
 from gpuquartet.ops.arguments import taxon_indices
 from gpuquartet.ops.rooting import root_edges
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Array
-    from gpuquartet.backends.placement import PlacedGenes
+    from gpuquartet.backends.placed import PlacedGenes
     from gpuquartet.trees.genes import GeneTrees
 
 Nodes = NDArray[np.int64]
@@ -92,7 +92,7 @@ def metrization(
             sums = sums + _DIGIT * kernels.path_sums((lengths // _DIGIT).astype(np.float32))[0]
         return sums / xp.where(shared > 0, shared, xp.where(xp.eye(len(sums), dtype=bool), 1, xp.nan))
 
-    return on_device(kernels.backend, mean)
+    return kernels.backend.evaluate(mean)
 
 
 def clade_lengths(genes: GeneTrees, roots: NDArray[np.int32]) -> Nodes:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpuquartet.backends.placement import backend_of, on_device
+from gpuquartet.backends.placement import backend_of
 from gpuquartet.errors import InputError
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def local_posterior(counts: Array, rate: float = DEFAULT_RATE) -> Array:
     """
     check_rate(rate)
     backend = backend_of(counts)
-    if backend.name == "cpu":
+    if backend.on_host:
         try:
             counts = np.asarray(counts, np.float64)
         except (TypeError, ValueError) as error:
@@ -63,7 +63,7 @@ def local_posterior(counts: Array, rate: float = DEFAULT_RATE) -> Array:
             raise InputError(f"counts are numbers of genes, and must lie between 0 and {_MOST_GENES:g}")
     if counts.shape[-1:] != (3,):
         raise InputError(f"counts must have shape (..., 3), one value per topology, not {counts.shape}")
-    return on_device(backend, lambda xp: backend.local_posterior(counts, float(rate)))
+    return backend.evaluate(lambda xp: backend.local_posterior(counts, float(rate)))
 
 
 def check_rate(rate: float) -> None:

@@ -33,6 +33,9 @@ class ClusterBackend(Backend):
         self.host = CpuBackend(threads)
         self.threads = self.host.threads
 
+    def describe(self) -> str:
+        return f"Dask workers on {self.worker_backend}"
+
     def load(self, genes: GeneTrees) -> ClusterKernels:
         return ClusterKernels(self, genes)
 

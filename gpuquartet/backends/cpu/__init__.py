@@ -38,6 +38,12 @@ class CpuBackend(Backend):
                 f"this processor cannot run {self.isa!r}; set GPUQUARTET_ISA to one of {', '.join(available)}"
             )
 
+    def describe(self) -> str:
+        return f"{self.isa}, {self.threads} thread{'s' * (self.threads > 1)}"
+
+    def devices(self) -> list[Backend]:
+        return [CpuBackend(self.threads, isa) for isa in available_isas()]
+
     def load(self, genes: GeneTrees) -> CpuKernels:
         return CpuKernels(self, genes)
 

@@ -29,10 +29,26 @@ class CudaBackend(Backend):
     """One GPU, by default CuPy's current one."""
 
     name = "cuda"
+    on_host = False
+    compiles = True
 
     def __init__(self, threads: int | None = None, device: int | None = None) -> None:
         self.threads = threads or default_threads()
         self.device = Device(device)
+
+    def describe(self) -> str:
+        return f"GPU {self.device.index}, {self.device.name}"
+
+    def devices(self) -> list[Backend]:
+        return [CudaBackend(self.threads, index) for index in range(len(device_names()))]
+
+    def wait(self, result: Array) -> Array:
+        self.device.synchronize()
+        return result
+
+    def evaluate(self, compute: Callable[[Any], Array]) -> Array:
+        with self.device.current():
+            return compute(self.device.cupy)
 
     def load(self, genes: GeneTrees) -> CudaKernels:
         return CudaKernels(self, genes)

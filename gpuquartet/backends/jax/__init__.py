@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from gpuquartet.backends.cpu import default_threads
 from gpuquartet.backends.interface import Array, Backend, EdgeWeights, Kernels
 from gpuquartet.backends.jax import counts, groups, paths, posterior
-from gpuquartet.backends.jax.width import upload, wide
+from gpuquartet.backends.jax.placed import JaxGenes
+from gpuquartet.backends.jax.width import in_64_bits, upload, wide
 from gpuquartet.errors import BackendError
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ Form = TypeVar("Form")
 
 class JaxBackend(Backend):
     name = "jax"
+    on_host = False
+    compiles = True
 
     def __init__(self, threads: int | None = None) -> None:
         if not hasattr(jax, "enable_x64"):
@@ -41,6 +44,18 @@ class JaxBackend(Backend):
             ) from error
         self.threads = threads or default_threads()
         self.on_cpu = self.device.platform == "cpu"
+
+    def describe(self) -> str:
+        return f"JAX {jax.__version__} on {self.device.device_kind}"
+
+    def wait(self, result: Array) -> Array:
+        return jax.block_until_ready(result)
+
+    def evaluate(self, compute: Callable[[Any], Array]) -> Array:
+        return in_64_bits(compute)
+
+    def placed(self, kernels: Kernels) -> JaxGenes:
+        return JaxGenes(kernels)
 
     def load(self, genes: GeneTrees) -> JaxKernels:
         return JaxKernels(self, genes)

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from gpuquartet.backends.interface import Array, Kernels
-from gpuquartet.backends.placement import PlacedGenes
+from gpuquartet.backends.placed import PlacedGenes
 from gpuquartet.errors import InputError
 
 
