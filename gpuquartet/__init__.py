@@ -15,6 +15,7 @@ _PUBLIC = {
     "infer": "api",
     "score": "api",
     "Result": "result",
+    "METHODS": "methods.registry",
     "simulate": "simulation",
     "internode_distances": "ops.internode",
     "anchored_distances": "ops.anchored",

@@ -39,8 +39,8 @@ class Notes:
             self.steps.append(step)
             self.cite(*re.findall(CITATION, step))
 
-    def cite(self, *papers: str) -> None:
-        self.papers += [paper for paper in papers if paper not in self.papers]
+    def cite(self, *papers: str, first: bool = False) -> None:
+        self.papers = list(dict.fromkeys([*papers, *self.papers] if first else [*self.papers, *papers]))
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -131,7 +131,7 @@ class Record:
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
         values = {name: getattr(self, name) for name in self.declared()}
-        return {name: value for name, value in values.items() if _differs(value, getattr(type(self), name))}
+        return {name: value for name, value in values.items() if differs(value, getattr(type(self), name))}
 
     def sentences(self) -> list[str]:
         """What the methods paragraph says of the options that were given."""
@@ -141,7 +141,7 @@ class Record:
         ]
 
 
-def _differs(value: object, default: object) -> bool:
+def differs(value: object, default: object) -> bool:
     if default is False:
         return bool(value)
     # A table or a tree cannot be compared with a default.

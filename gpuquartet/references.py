@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
+
+from gpuquartet.notes import CITATION
 
 
 class Reference(NamedTuple):
@@ -10,6 +13,8 @@ class Reference(NamedTuple):
     """Surnames with initials, separated by commas."""
     year: str
     rest: str
+    short: str | None = None
+    """How a log cites it, if not as a text does."""
 
     @property
     def in_text(self) -> str:
@@ -58,6 +63,7 @@ REFERENCES = {
         "2009",
         "Estimating species phylogenies using coalescence times among sequences. Syst Biol 58:468–477. "
         "doi:10.1093/sysbio/syp031",
+        "Liu, Yu, Pearl and Edwards 2009",
     ),
     "DISTIQUE": Reference(
         "Sayyari E, Mirarab S",
@@ -72,7 +78,10 @@ REFERENCES = {
         "IEEE/ACM Trans Comput Biol Bioinform 17:2107–2118. doi:10.1109/TCBB.2019.2917204",
     ),
     "weighted QDC": Reference(
-        "Yourdkhani S, Rhodes JA", "2020", "Bull Math Biol. doi:10.1007/s11538-020-00773-4"
+        "Yourdkhani S, Rhodes JA",
+        "2020",
+        "Inferring metric trees from weighted quartets via an intertaxon distance. Bull Math Biol 82:97. "
+        "doi:10.1007/s11538-020-00773-4",
     ),
     "wQFM": Reference(
         "Mahbub M, Wahab Z, Reaz R, Rahman MS, Bayzid MS",
@@ -80,7 +89,24 @@ REFERENCES = {
         "wQFM: highly accurate genome-scale species tree estimation from weighted quartets. "
         "Bioinformatics 37:3734–3743. doi:10.1093/bioinformatics/btab428",
     ),
-    "QFM": Reference("Reaz R, Bayzid MS, Rahman MS", "2014", "PLoS ONE. doi:10.1371/journal.pone.0104008"),
+    "QFM": Reference(
+        "Reaz R, Bayzid MS, Rahman MS",
+        "2014",
+        "Accurate phylogenetic tree reconstruction from quartets: a heuristic approach. PLoS ONE 9:e104008. "
+        "doi:10.1371/journal.pone.0104008",
+        "Reaz, Bayzid and Rahman 2014",
+    ),
+    "weighted QMC": Reference(
+        "Avni E, Cohen R, Snir S",
+        "2015",
+        "Weighted quartets phylogenetics. Syst Biol 64:233–242. doi:10.1093/sysbio/syu087",
+    ),
+    "SNaQ": Reference(
+        "Solís-Lemus C, Ané C",
+        "2016",
+        "Inferring phylogenetic networks with maximum pseudolikelihood under incomplete lineage sorting. "
+        "PLoS Genet 12:e1005896. doi:10.1371/journal.pgen.1005896",
+    ),
     "wQFM-TREE": Reference(
         "Rafi A, Rumi AMS, Hakim SA, et al.",
         "2025",
@@ -120,19 +146,16 @@ REFERENCES = {
 }
 
 
-class Bibliography:
-    """The references that a text has cited."""
+def short_citation(name: str) -> str:
+    return f"{REFERENCES[name].short or REFERENCES[name].in_text} ({name})"
 
-    def __init__(self) -> None:
-        self._cited: dict[str, Reference] = {}
 
-    def cite(self, name: str) -> str:
-        reference = REFERENCES[name]
-        # The one clash of authors and year; DISTIQUE is always cited first.
-        if name == "DISTIQUE" or (name == "local posterior probabilities" and "DISTIQUE" in self._cited):
-            reference = reference._replace(year=reference.year + ("a" if name == "DISTIQUE" else "b"))
-        self._cited[name] = reference
-        return f"({reference.in_text})"
-
-    def entries(self) -> list[str]:
-        return sorted(map(str, self._cited.values()))
+def with_references(text: str) -> tuple[str, list[str]]:
+    """A text with its citations spelled out, and its references. Papers that would read alike get letters."""
+    papers = {name: REFERENCES[name] for name in re.findall(CITATION, text) if name in REFERENCES}
+    in_text = [paper.in_text for paper in papers.values()]
+    for index, (name, paper) in enumerate(list(papers.items())):
+        if in_text.count(paper.in_text) > 1:
+            papers[name] = paper._replace(year=paper.year + "abcdef"[in_text[:index].count(paper.in_text)])
+        text = text.replace(f"[@{name}]", f"({papers[name].in_text})")
+    return text, sorted(map(str, papers.values()))

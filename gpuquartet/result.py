@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import os
+import re
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,40 +14,56 @@ from numpy.typing import NDArray
 from gpuquartet import __version__
 from gpuquartet.errors import InputError
 from gpuquartet.io.write import trees as write_trees
+from gpuquartet.io.write.files import open_output
 from gpuquartet.messages import busy
+from gpuquartet.notes import CITATION, Notes
+from gpuquartet.references import short_citation
+from gpuquartet.support.annotated import AnnotatedTree
 from gpuquartet.support.rooting import arranged
+from gpuquartet.support.score import Score, quartet_score
+from gpuquartet.trees.newick import newick
 
 if TYPE_CHECKING:
-    import os
     from collections.abc import Mapping, Sequence
 
     from gpuquartet.backends.interface import Kernels
     from gpuquartet.backends.queries import Weighting
     from gpuquartet.io.write.tables import Table
-    from gpuquartet.support.annotated import AnnotatedTree
-    from gpuquartet.support.score import Score
-    from gpuquartet.support.settings import Settings
+    from gpuquartet.support.settings import Annotation
     from gpuquartet.trees.genes import GeneTrees
     from gpuquartet.trees.species import SpeciesTree
+
+Path = str | os.PathLike[str]
 
 _TAXA_WITHOUT_SCROLLING = 60
 
 
 @dataclass(eq=False, repr=False)
 class Result:
-    """A species tree with its score and annotation. Tables are computed when they are first asked for."""
+    """A species tree with its score and annotation, as ``infer`` and ``score`` return it.
+
+    Tables are computed when they are first asked for. A result can be pickled.
+
+    Examples
+    --------
+    >>> result = gq.infer(gq.parse("((A,B),C,(D,E)); ((A,B),C,(D,E)); ((A,C),B,(D,E));"))
+    >>> round(result.normalized_score, 3)
+    0.867
+    >>> result.gene_table["agreement"].tolist()
+    [1.0, 1.0, 0.6]
+    """
 
     tree: SpeciesTree
-    """The tree as arrays, in written order, with the lengths that are written."""
+    """The tree, with the lengths that are written."""
     method: str
     """The method that built the tree; ``score`` if the tree was given."""
     weights: Weighting
-    """The weights of gene-tree quartets in the search, the score and the annotation."""
-    settings: Settings
+    """The weights that the method gave to gene-tree quartets."""
+    settings: Annotation
     _kernels: Kernels
     _annotation: AnnotatedTree | None = None
     citations: list[str] = field(default_factory=list)
-    """The papers behind what was computed."""
+    """The papers behind what has been computed. Asking for ``branches`` adds those of its columns."""
     warnings: list[str] = field(default_factory=list)
     """The warnings of reading and of the analysis."""
     command: str = ""
@@ -57,30 +75,40 @@ class Result:
     resampled: str | None = None
     """What they resampled: ``genes``, ``sites`` or ``both``."""
     _replicates: Sequence[SpeciesTree] = ()
-    _options: dict[str, Any] = field(default_factory=dict)
-    """The options that were given and that the report's methods paragraph must mention."""
+    _: KW_ONLY
+    score_weights: Weighting = "none"
+    """The weights in the score and the annotation: ``weights``, unless the method used lengths that they
+    cannot."""
+    _known_score: Score | None = None
+    # Sentences of the methods paragraph: on the input, on the method's options, and on later tables.
+    _input_steps: tuple[str, ...] = ()
+    _method_steps: tuple[str, ...] = ()
+    _later_steps: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self.backend = self._kernels.backend.name
 
     def __getstate__(self) -> dict[str, Any]:
         """Loaded genes cannot leave their process, so a copy loads them again, on the CPU."""
-        return vars(self) | {"_kernels": getattr(self._kernels, "table", self.genes)}
+        return vars(self) | {"_kernels": self._kernels.data}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        from gpuquartet.backends.quartet_table import kernels_for_counts
+        from gpuquartet.backends.placement import kernels_for
+        from gpuquartet.stored import upgraded_result
 
-        vars(self).update(state, _kernels=kernels_for_counts(state["_kernels"]))
+        vars(self).update(upgraded_result(state), _kernels=kernels_for(state["_kernels"]))
 
     @property
     def genes(self) -> GeneTrees:
-        """The genes that were analysed, after any collapsing or restriction."""
-        return self._kernels.genes
+        """The genes that were analysed, after any collapsing or restriction; none for a table of quartets."""
+        from gpuquartet.stored import no_genes
+
+        return self._kernels.genes if self._kernels.table is None else no_genes(self._kernels.table)
 
     @property
     def taxa(self) -> tuple[str, ...]:
         """The species, sorted by name."""
-        return self.genes.taxa
+        return self._kernels.taxa
 
     @property
     def score(self) -> int | float:
@@ -97,6 +125,15 @@ class Result:
         """One row per internal branch, as NumPy columns by name, which ``pandas.DataFrame`` accepts."""
         from gpuquartet.support.tables import branch_table
 
+        if self.settings.topology_only:
+            from gpuquartet.report.paragraph import support_sentence
+
+            self._record(support_sentence(self.settings.prior_rate))
+        if self.settings.collapse_polytomies is None:
+            self._record("Each branch was tested against a polytomy [@polytomy test].")
+        self._record(
+            "The frequencies of its two alternatives were compared by a sign test with Holm's correction."
+        )
         return branch_table(self._annotated, self.taxa, self._concordance)
 
     @cached_property
@@ -127,7 +164,6 @@ class Result:
         4 if it conflicts in another way, and 5 if a polytomy leaves the branch open."""
         from gpuquartet.support.conflict import gene_resolutions
 
-        self._require_gene_trees()
         return gene_resolutions(self._kernels, self.tree, self._annotated.branches)
 
     @cached_property
@@ -135,23 +171,51 @@ class Result:
         """For each node of ``tree``, the row of ``branches`` for the branch above it; -1 if there is none."""
         return self._annotated.branches.rows(self.tree)
 
-    def newick(self) -> str:
-        """The tree as one line of Newick, with local posteriors as labels."""
-        return write_trees.newick(self.tree, self.taxa, self._labels(), not self.settings.topology_only)
+    @overload
+    def newick(self, path: None = None) -> str: ...
+    @overload
+    def newick(self, path: Path) -> None: ...
+    def newick(self, path: Path | None = None) -> str | None:
+        """The tree as one line of Newick, with local posteriors as labels.
 
-    def nexus(self) -> str:
-        """The tree as a NEXUS file whose branches carry their annotation, for FigTree and ggtree."""
-        return write_trees.nexus(self.tree, self.taxa, self._attributes(), not self.settings.topology_only)
+        Parameters
+        ----------
+        path
+            A file to write it to. Without one, the text is returned.
+        """
+        text = newick(self.tree, self.taxa, self._labels(), not self.settings.topology_only)
+        return text if path is None else _written(text + "\n", path)
+
+    @overload
+    def nexus(self, path: None = None) -> str: ...
+    @overload
+    def nexus(self, path: Path) -> None: ...
+    def nexus(self, path: Path | None = None) -> str | None:
+        """The tree as a NEXUS file whose branches carry their annotation, for FigTree and ggtree.
+
+        Parameters
+        ----------
+        path
+            A file to write it to. Without one, the text is returned.
+        """
+        text = write_trees.nexus(self.tree, self.taxa, self._attributes(), not self.settings.topology_only)
+        return _written(text, path)
 
     def to_dendropy(self, taxon_namespace: Any = None) -> Any:
-        """The tree as a ``dendropy.Tree``. Give another tree's namespace to be able to compare the two."""
+        """The tree as a ``dendropy.Tree``, whose nodes carry their annotation.
+
+        Parameters
+        ----------
+        taxon_namespace
+            Another tree's namespace, to be able to compare the two.
+        """
         return write_trees.to_dendropy(
             self.tree, self.taxa, self._labels(), self._attributes(), taxon_namespace
         )
 
     def bootstrap_trees(self) -> list[str]:
         """The species tree of each bootstrap replicate, in Newick."""
-        return [write_trees.newick(self._arranged(tree), self.taxa) for tree in self._replicates]
+        return [newick(self._arranged(tree), self.taxa) for tree in self._replicates]
 
     def bootstrap_consensus(self) -> str:
         """The greedy consensus of the bootstrap replicates, in Newick, labelled with percentages."""
@@ -162,13 +226,13 @@ class Result:
             raise InputError("there are no bootstrap replicates; ask for them with bootstrap=N")
         tree = self._arranged(greedy_consensus_of_trees(self._replicates))
         labels = ["" if each != each else f"{each:.4g}" for each in node_percentages(tree, self._replicates)]
-        return write_trees.newick(tree, self.taxa, labels)
+        return newick(tree, self.taxa, labels)
 
     def plot(
         self,
-        path: str | os.PathLike[str] | None = None,
+        path: Path | None = None,
         *,
-        kind: str = "tree",
+        kind: Literal["tree", "ternary"] = "tree",
         ax: Any = None,
         cladogram: bool = False,
         labels: str | None = "support",
@@ -204,16 +268,21 @@ class Result:
             self, path, kind, ax, cladogram=cladogram, labels=labels, pies=pies, names=names, italic=italic
         )
 
-    def report(self, path: str | os.PathLike[str] | None = None) -> str | None:
-        """Write one self-contained HTML page about the result or, without a path, return its text."""
-        from gpuquartet.io.write.files import open_output
+    @overload
+    def report(self, path: None = None) -> str: ...
+    @overload
+    def report(self, path: Path) -> None: ...
+    def report(self, path: Path | None = None) -> str | None:
+        """One self-contained HTML page about the result.
+
+        Parameters
+        ----------
+        path
+            A file to write it to. Without one, the text is returned.
+        """
         from gpuquartet.report.html import render
 
-        if path is None:
-            return render(self)
-        with open_output(path) as stream:
-            stream.write(render(self))
-        return None
+        return _written(render(self), path)
 
     def _repr_svg_(self) -> str:
         from gpuquartet.report.svg import render
@@ -227,11 +296,17 @@ class Result:
         return f'<div style="max-height: 640px; overflow: auto">{self._repr_svg_()}</div>'
 
     def summary(self) -> dict[str, Any]:
-        """What was run and how well the tree fits, as values that JSON can hold."""
+        """What was run and how well the tree fits, as values that JSON can hold.
+
+        ``methods`` is a paragraph for the methods section of a paper, and ``references`` its papers.
+        """
+        from gpuquartet.report.paragraph import paragraph
+
+        methods, references = paragraph(self)
         return {
             "taxa": len(self.taxa),
-            "individuals": len(self.genes.individuals),
-            "genes": len(self.genes),
+            "individuals": len(self._kernels.species_of),
+            "genes": self._kernels.gene_count,
             "method": self.method,
             "weights": self.weights,
             "backend": self.backend,
@@ -247,50 +322,59 @@ class Result:
             "command": self.command,
             "citations": list(self.citations),
             "warnings": list(self.warnings),
+            "score_weights": self.score_weights,
+            "methods": methods,
+            "references": references,
         }
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.taxa)} taxa, method {self.method}, weights {self.weights}>"
 
-    @cached_property
+    @property
     def _score(self) -> Score:
-        from gpuquartet.support.score import quartet_score
-
-        return quartet_score(self._kernels, self.tree, self.weights)
+        if self._known_score is None:
+            self._known_score = quartet_score(self._kernels, self.tree, self.score_weights)
+        return self._known_score
 
     @property
     def _annotated(self) -> AnnotatedTree:
         if self._annotation is None:
-            from gpuquartet.support.annotated import AnnotatedTree
-
-            self._annotation = AnnotatedTree.of(
-                self._kernels, self.tree, self.weights, self.settings.prior_rate
-            )
+            rate, notes = self.settings.prior_rate, Notes()
+            self._annotation = AnnotatedTree.of(self._kernels, self.tree, self.score_weights, rate, notes)
+            self.warnings += notes.warnings
         return self._annotation
 
     @cached_property
     def _concordance(self) -> Table:
         from gpuquartet.support.conflict import concordance
 
-        if not self._has_gene_trees:
+        if not self._has_genes:
             return {}
+        self._record("Gene concordance factors [@gene concordance factors] were also computed.")
         return concordance(self.resolutions, self._kernels.weight, self._annotated.branches.resolved)
 
     @cached_property
     def _agreeing_quartets(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         from gpuquartet.support.conflict import agreeing_quartets
 
-        self._require_gene_trees()
         with busy("Comparing genes with the tree"):
             return agreeing_quartets(self._kernels, self.tree)
 
     @property
-    def _has_gene_trees(self) -> bool:
-        return len(self.genes) > 0
+    def _has_genes(self) -> bool:
+        return self._kernels.table is None
 
-    def _require_gene_trees(self) -> None:
-        if not self._has_gene_trees:
-            raise InputError("a table of quartets says nothing about single genes; give gene trees")
+    @property
+    def _has_quartets(self) -> bool:
+        """Three taxa, or a list of triples, have none to speak of."""
+        return bool((self._annotated.columns["en"] > 0).any())
+
+    def _record(self, step: str) -> None:
+        """Add something that was computed on demand to the methods paragraph and the citations."""
+        if self._has_quartets and step not in self._later_steps:
+            self._later_steps += (step,)
+            cited = map(short_citation, re.findall(CITATION, step))
+            self.citations += [each for each in cited if each not in self.citations]
 
     def _arranged(self, tree: SpeciesTree) -> SpeciesTree:
         return arranged(tree, [self.taxa.index(name) for name in self.settings.outgroup])
@@ -305,3 +389,11 @@ class Result:
         return {
             name: np.append(column, np.nan)[self.branch_of_node].tolist() for name, column in columns.items()
         }
+
+
+def _written(text: str, path: Path | None) -> str | None:
+    if path is None:
+        return text
+    with open_output(path) as stream:
+        stream.write(text)
+    return None

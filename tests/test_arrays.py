@@ -5,7 +5,7 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.backends.placement import backend_of
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.registry import REGISTRY
 from tests.array_functions import ARRAY_FUNCTIONS, GENES
 from tests.cuda.conftest import cuda  # noqa: F401
 from tests.emulator import emulated_gpu
@@ -110,7 +110,7 @@ def test_array_functions_use_the_gpu_of_their_argument_and_download_nothing(func
             result + 1
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("qds", "rtds")])
+@pytest.mark.parametrize("method", [name for name in REGISTRY if name not in ("qds", "rtds")])
 def test_methods_use_the_gpu_of_the_genes(method):
     options = {"method": method, "outgroup": GENES.taxa[0], "threads": 3}
     with emulated_gpu(devices=2) as gpu:

@@ -7,8 +7,8 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend
-from gpuquartet.methods.options import Options
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.options import MethodOptions
+from gpuquartet.methods.registry import REGISTRY
 from tests.random_trees import random_genes
 
 GENES = random_genes(8, 40, seed=3, missing=0.2, polytomy=0.2, individuals=3, weighted=True)
@@ -18,8 +18,8 @@ GENES = random_genes(8, 40, seed=3, missing=0.2, polytomy=0.2, individuals=3, we
     "name", ["distique", "distique-max", "distique-single", "distique-double", "qdc", "wqdc", "rtdc", "wqfm"]
 )
 def test_methods(backend, name):
-    options = Options(outgroup=(0,))
-    found, expected = (METHODS[name].run(one.load(GENES), options) for one in (backend, CpuBackend()))
+    options = MethodOptions(outgroup=(0,))
+    found, expected = (REGISTRY[name].run(one.load(GENES), options) for one in (backend, CpuBackend()))
     assert found.splits() == expected.splits() and len(found.splits()) == 5
 
 

@@ -10,7 +10,7 @@ import gpuquartet as gq
 from gpuquartet.cli import main
 from gpuquartet.io.read import repeats
 from gpuquartet.io.read.species_trees import read_species_tree
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.registry import REGISTRY
 from tests.reading_helpers import CLEAN, assert_same
 
 SPECIES_TREE = "(((A,B),C),((D,E),F),O);"
@@ -22,7 +22,7 @@ GENES = (
 )
 MAP = {name: name[0] for name in re.findall(r"\w+", GENES)}
 REPEATED = re.sub(r"\d", "", GENES)
-FOR_GENES = [name for name in METHODS if name not in ("qds", "rtds")]
+FOR_GENES = [name for name in REGISTRY if name not in ("qds", "rtds")]
 
 
 @pytest.mark.parametrize("method", FOR_GENES)
@@ -31,7 +31,7 @@ def test_every_method_finds_the_tree_and_terminal_lengths(method):
     result = gq.infer(genes, method=method, outgroup="O")
     assert result.tree.splits() == read_species_tree(SPECIES_TREE, genes).splits()
     assert result.score == gq.score(genes, SPECIES_TREE).score
-    if not METHODS[method].own_lengths:
+    if not REGISTRY[method].own_lengths:
         lengths = dict(re.findall(r"([A-F]):([\d.e-]+)", result.newick()))
         assert {name for name, length in lengths.items() if float(length) != 1} == set("ABCD")
 

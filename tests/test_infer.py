@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.registry import REGISTRY
 from gpuquartet.trees.newick import newick
 from tests.random_trees import random_species_tree
 from tests.species_cases import labelled_clades
@@ -51,7 +51,7 @@ def test_length_weights_on_dated_trees_warn():
     assert any("almost zero" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("qds", "rtds")])
+@pytest.mark.parametrize("method", [name for name in REGISTRY if name not in ("qds", "rtds")])
 def test_every_method_writes_the_same_tree_when_genes_agree(method):
     genes = gq.parse(TREE * 5)
     result = gq.infer(genes, method=method, outgroup="A", topology_only=True)

@@ -11,7 +11,7 @@ from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.cli import main
 from gpuquartet.io.read.species_trees import read_species_tree
 from gpuquartet.methods.astrid import starting_tree
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.registry import REGISTRY
 
 EIGHT_GENES = (
     "((A,B),C,(D,E));" * 3 + "((A,C),B,(D,E)); ((A,B),D,(C,E)); ((B,C),A,D); ((A,B),C,D,E); (A,B,C);"
@@ -113,7 +113,7 @@ def test_the_command_writes_each_internode_matrix(tmp_path, capsys):
         assert names == list("ABCDE") and matrix[0, :2].tolist() == [0, expected]
 
 
-@pytest.mark.parametrize("method", [name for name, method in METHODS.items() if method.matrix_function])
+@pytest.mark.parametrize("method", [name for name, method in REGISTRY.items() if method.has_matrix])
 def test_the_command_serves_every_method_with_a_matrix(tmp_path, capsys, method):
     path = tmp_path / "genes.nwk"
     lists = {

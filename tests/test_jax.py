@@ -17,7 +17,7 @@ from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.jax import JaxBackend, ancestors, counts, groups, paths, posterior
 from gpuquartet.backends.jax.width import wide
 from gpuquartet.backends.trials import Trial, trials_for
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.registry import REGISTRY
 from tests.array_functions import ARRAY_FUNCTIONS, GENES
 
 WEIGHTS = np.random.default_rng(0).integers(1, 4, (2, len(GENES))).astype(np.float32)
@@ -117,7 +117,7 @@ assert settings() == before and jax.numpy.arange(2).dtype == "int32"
     subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1], env=environment, check=True)
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("qds", "rtds")])
+@pytest.mark.parametrize("method", [name for name in REGISTRY if name not in ("qds", "rtds")])
 def test_every_method_gives_the_tree_of_the_cpu(method):
     found, expected = (gq.infer(GENES, method=method, outgroup="t1", backend=name) for name in ("jax", "cpu"))
     assert found.backend == "jax" and found.newick() == expected.newick()

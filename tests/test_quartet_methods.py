@@ -10,17 +10,17 @@ import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.quartet_table import TableKernels
 from gpuquartet.io.read.species_trees import read_species_tree
-from gpuquartet.methods import rhodes
+from gpuquartet.methods import wqdc
 from gpuquartet.methods.distique import anchors as distique
 from gpuquartet.methods.distique import polytomies
-from gpuquartet.methods.options import Options
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.options import MethodOptions
+from gpuquartet.methods.registry import REGISTRY
 from tests.coalescent_quartets import assert_additive_on, exact_table, internal_lengths, species_tree
 from tests.random_trees import random_genes
 from tests.slow_counts import slow_counts
 
-FROM_GENES = [name for name in METHODS if name not in ("qds", "rtds")]
-DISTIQUE = [name for name in METHODS if name.startswith("distique")]
+FROM_GENES = [name for name in REGISTRY if name not in ("qds", "rtds")]
+DISTIQUE = [name for name in REGISTRY if name.startswith("distique")]
 TWELVE = (
     "((((A:1,B:1):0.3,C:1.3):0.2,((D:0.5,E:0.5):0.4,F:0.9):0.6):0.5,"
     "(((G:1,H:1):0.2,(I:0.8,J:0.8):0.4):0.3,(K:1,L:1):0.5):0.5);"
@@ -73,11 +73,11 @@ def test_true_genes_give_the_true_tree(method, tree, count, options):
         assert clades(found) == clades(true)
 
 
-@pytest.mark.parametrize("method", [name for name in FROM_GENES if METHODS[name].builders])
+@pytest.mark.parametrize("method", [name for name in FROM_GENES if REGISTRY[name].builders])
 def test_every_accepted_builder(method):
     genes = simulated(TWELVE, 2000)
     true = read_species_tree(TWELVE, genes).splits()
-    for builder in METHODS[method].builders:
+    for builder in REGISTRY[method].builders:
         assert inferred(genes, method, builder=builder, no_consensus=method in DISTIQUE).splits() == true
     if method not in ("star", "rtdc"):
         with pytest.raises(gq.InputError, match="not consistent with --builder upgma"):
@@ -89,9 +89,9 @@ def test_every_accepted_builder(method):
 def test_exact_probabilities(method, taxa):
     tree = species_tree(taxa, seed=taxa)
     kernels = on_table(exact_table(tree))
-    assert METHODS[method].run(kernels, Options()).splits() == tree.splits()
-    if METHODS[method].matrix_function:
-        assert_additive_on(tree, METHODS[method].matrix(kernels, Options()))
+    assert REGISTRY[method].run(kernels, MethodOptions()).splits() == tree.splits()
+    if REGISTRY[method].has_matrix:
+        assert_additive_on(tree, REGISTRY[method].matrix(kernels, MethodOptions()))
 
 
 def split_lengths(tree):
@@ -107,7 +107,7 @@ def split_lengths(tree):
 def test_lengths_are_coalescent_units(method, recursive):
     tree = species_tree(11, seed=2, longest=3.5)
     assert sum(length > 2 for length in split_lengths(tree).values()) > 1
-    found = METHODS[method].run(on_table(exact_table(tree)), Options(recursive=recursive))
+    found = REGISTRY[method].run(on_table(exact_table(tree)), MethodOptions(recursive=recursive))
     assert split_lengths(found) == pytest.approx(split_lengths(tree), abs=1e-4)
 
 
@@ -121,7 +121,7 @@ def test_recursion_rescues_short_branches_beside_a_long_one():
     text = "((((A:1,B:1):0.15,C:1.15):0.15,D:1.3):9,(((E:1,F:1):0.15,G:1.15):0.15,H:1.3):9);"
     genes = simulated(text, 3000)
     true = read_species_tree(text, genes)
-    tree = METHODS["wqdc"].run(CpuBackend().load(genes), Options(recursive=True))
+    tree = REGISTRY["wqdc"].run(CpuBackend().load(genes), MethodOptions(recursive=True))
     assert tree.splits() == true.splits()
     assert sorted(split_lengths(tree).values())[:4] == pytest.approx([0.15] * 4, abs=0.05)
 
@@ -130,15 +130,17 @@ def test_recursion_rescues_short_branches_beside_a_long_one():
 def test_distances_after_a_cut_are_those_counted_afresh(cut):
     genes = random_genes(22, 9, seed=2, missing=0.1, polytomy=0.1, individuals=2)
     kernels, side = CpuBackend().load(genes), ~np.isin(np.arange(22), cut)
-    groups, matrix = rhodes._one_side(kernels, genes.species_of, rhodes.wqdc_matrix(kernels, Options()), side)
+    groups, matrix = wqdc._one_side(
+        kernels, genes.species_of, wqdc.wqdc_matrix(kernels, MethodOptions()), side
+    )
     assert set(groups[np.isin(genes.species_of, cut)]) == {22 - len(cut)}
-    np.testing.assert_allclose(matrix, rhodes._weighted(kernels, groups), rtol=1e-12)
+    np.testing.assert_allclose(matrix, wqdc._weighted(kernels, groups), rtol=1e-12)
 
 
 def test_quartet_and_triple_distances_of_one_tree_are_its_metrizations():
     genes = gq.parse("((((a,b),c),(d,(e,f))),(g,h));")
     for method, kind in (("qdc", "quartet"), ("rtdc", "triple"), ("star", "clade")):
-        matrix = METHODS[method].matrix(CpuBackend().load(genes), Options())
+        matrix = REGISTRY[method].matrix(CpuBackend().load(genes), MethodOptions())
         np.testing.assert_array_equal(matrix, gq.metrization(genes, kind))
 
 
@@ -146,16 +148,16 @@ def test_qds_on_the_quartets_of_a_tree():
     tree = species_tree(9, seed=1)
     quartets = gq.parse([f"((t{a},t{b}),(t{c},t{d}));" for a, b, c, d in internal_lengths(tree)[0]])
     assert inferred(quartets, "qds").splits() == tree.splits()
-    assert_additive_on(tree, METHODS["qds"].matrix(CpuBackend().load(quartets), Options()))
+    assert_additive_on(tree, REGISTRY["qds"].matrix(CpuBackend().load(quartets), MethodOptions()))
 
 
 def test_qds_counts_stars_and_repeats(caplog):
     genes = gq.parse("(a,b,c,d); (a,(c,d),b); (a,(b,(c,d)));")
-    assert METHODS["qds"].matrix(CpuBackend().load(genes), Options())[0].tolist() == [0, 6, 10, 10]
+    assert REGISTRY["qds"].matrix(CpuBackend().load(genes), MethodOptions())[0].tolist() == [0, 6, 10, 10]
     assert "qdc is consistent" in caplog.text
 
 
-@pytest.mark.parametrize("builder", METHODS["rtds"].builders)
+@pytest.mark.parametrize("builder", REGISTRY["rtds"].builders)
 def test_rtds_on_the_triples_of_a_tree(tmp_path, builder):
     genes = gq.parse(TWELVE)
     lines = []

@@ -12,7 +12,7 @@ from gpuquartet.backends.count_requests import CountReducer, CountRequest
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.quartet_table import TableKernels
 from gpuquartet.cli import main
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.registry import REGISTRY
 from gpuquartet.trees.quartet_table import QuartetTable
 from tests.random_trees import random_genes
 
@@ -167,7 +167,9 @@ def test_a_table_answers_as_its_genes_do(reducer):
         np.testing.assert_allclose(table.quartet_counts(request), counted.quartet_counts(request), atol=1e-11)
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if METHODS[name].takes_tables and name != "qds"])
+@pytest.mark.parametrize(
+    "method", [name for name in REGISTRY if "quartets" in REGISTRY[name].inputs and name != "qds"]
+)
 def test_a_table_gives_the_result_of_its_genes(method):
     genes = gq.simulate(9, 200, branch_length=0.4).genes
     options = {"method": method, "no_consensus": method.startswith("distique")}
@@ -193,7 +195,7 @@ def test_the_command_reads_tables_by_content(tmp_path, capsys):
     assert main(["distances", str(packed), "--method", "qds"]) == 0
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if not METHODS[name].takes_tables])
+@pytest.mark.parametrize("method", [name for name in REGISTRY if "quartets" not in REGISTRY[name].inputs])
 def test_other_methods_refuse_tables(tmp_path, method):
     (path := tmp_path / "table").write_text("((A,B),(C,D)); 3\n")
     with pytest.raises(gq.InputError, match=f"{method} needs (gene trees|rooted triples), .* qdc"):

@@ -13,13 +13,13 @@ from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.queries import Queries, Reducer
 from gpuquartet.io.read.species_trees import read_species_tree
 from gpuquartet.methods import exact, quartet, refined
-from gpuquartet.methods.options import Options
+from gpuquartet.methods.options import MethodOptions
 from gpuquartet.support.score import quartet_score
 from gpuquartet.trees.species import SpeciesTree
 from tests.random_trees import edges_to_root, quartet_weight, random_genes, random_species_tree
 
 CPU = CpuBackend(threads=1)
-AUTOMATIC = Options("none", automatic_weights=True)
+AUTOMATIC = MethodOptions(weighting="length")
 
 
 def slow_weight(genes, gene, paths, four, use_supports, use_lengths):
@@ -69,13 +69,13 @@ def test_score_follows_the_formula(use_supports, use_lengths, monkeypatch):
 @pytest.mark.parametrize("seed", range(3))
 def test_finds_the_best_tree_with_several_individuals(seed):
     genes = gq.simulate(8, 12, individuals=2, missing=0.1, branch_length=0.3, sites=200, seed=seed).genes
-    best = exact.run(CPU.load(refined.recast_genes(genes, True, True)), Options("hybrid"))
-    assert refined.run(CPU.load(genes), Options("hybrid")).splits() == best.splits()
+    best = exact.run(CPU.load(refined.recast_genes(genes, True, True)), MethodOptions(weighting="hybrid"))
+    assert refined.run(CPU.load(genes), MethodOptions(weighting="hybrid")).splits() == best.splits()
 
 
 def test_back_ends_agree(backend):
     genes = gq.simulate(7, 6, branch_length=0.3, sites=200, seed=4).genes
-    trees = [refined.run(place.load(genes), Options("hybrid")) for place in (backend, CPU)]
+    trees = [refined.run(place.load(genes), MethodOptions(weighting="hybrid")) for place in (backend, CPU)]
     assert trees[0].splits() == trees[1].splits()
 
 
@@ -135,7 +135,9 @@ def test_honours_resampled_weights():
     assert refined.run(kernels.reweighted(np.array([1.0, 0.0, 2.0])), AUTOMATIC).splits() == {0b1010}
 
 
-@pytest.mark.parametrize("options", [AUTOMATIC, Options("none")], ids=["lengths", "topologies"])
+@pytest.mark.parametrize(
+    "options", [AUTOMATIC, MethodOptions(weighting="none")], ids=["lengths", "topologies"]
+)
 def test_converges_in_the_anomaly_zone(options):
     species = "(((((A:1,B:1):0.025,C:1.025):0.025,D:1.05):0.025,E:1.075):0.025,F:1.1);"
     genes = gq.simulate(species, 50_000, seed=1).genes

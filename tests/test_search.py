@@ -7,7 +7,7 @@ from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.errors import InputError
 from gpuquartet.methods import exact, quartet
 from gpuquartet.methods.astrid import starting_tree
-from gpuquartet.methods.options import Options
+from gpuquartet.methods.options import MethodOptions
 from gpuquartet.methods.search.climb import Reach, climb
 from gpuquartet.methods.search.escape import FAR
 from gpuquartet.methods.search.objective import Objective
@@ -69,12 +69,14 @@ def test_planar_form_keeps_the_tree(taxa):
 def test_exact_search_finds_the_best_of_all_trees(seed, weighting):
     kernels = load(4 + seed, 6, seed, missing=0.1, polytomy=0.2, individuals=1 + seed % 2, weighted=True)
     best = max(score(kernels, tree, weighting) for tree in all_trees(4 + seed))
-    assert score(kernels, exact.run(kernels, Options(weighting)), weighting) == pytest.approx(best, rel=1e-12)
+    assert score(kernels, exact.run(kernels, MethodOptions(weighting=weighting)), weighting) == pytest.approx(
+        best, rel=1e-12
+    )
 
 
 def test_exact_search_refuses_many_taxa():
     with pytest.raises(InputError, match="at most 18"):
-        exact.run(load(19, 2, seed=0), Options())
+        exact.run(load(19, 2, seed=0), MethodOptions())
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -102,7 +104,7 @@ def test_assembly_combines_the_better_parts():
 @pytest.mark.parametrize("seed", range(8))
 def test_search_finds_the_optimum_among_unrelated_genes(seed):
     kernels = load(12, 4, seed, missing=0.1)
-    options = Options("hybrid" if seed % 2 else "none")
+    options = MethodOptions(weighting="hybrid" if seed % 2 else "none")
     best, found = (
         score(kernels, method.run(kernels, options), options.weights) for method in (exact, quartet)
     )
@@ -115,12 +117,16 @@ def test_restarts_leave_local_optima():
         kernels = load(24, 5, seed)
         start = starting_tree(kernels, "none")
         local = climb(PlanarTree.of(start), Objective(kernels, "none"), FAR)
-        gains.append(score(kernels, quartet.run(kernels, Options()), "none") - score(kernels, local, "none"))
+        gains.append(
+            score(kernels, quartet.run(kernels, MethodOptions()), "none") - score(kernels, local, "none")
+        )
     assert min(gains) >= 0 < max(gains)
 
 
 def test_threads_do_not_change_the_tree():
-    one, three = (quartet.run(load(14, 16, 1, threads), Options("hybrid")) for threads in (1, 3))
+    one, three = (
+        quartet.run(load(14, 16, 1, threads), MethodOptions(weighting="hybrid")) for threads in (1, 3)
+    )
     assert np.array_equal(one.parent, three.parent) and np.array_equal(one.taxon, three.taxon)
 
 
@@ -129,7 +135,7 @@ def test_constraints_are_kept(seed):
     kernels = load(25, 6, seed, missing=0.1)
     kept = np.where(np.random.default_rng(seed).random(25) < 0.3 * (seed % 3), -1, np.arange(25))
     constraint = random_species_tree(25, seed, polytomy=0.5 * (seed % 2)).relabelled(kept)
-    tree = quartet.run(kernels, Options("hybrid", constraint=constraint))
+    tree = quartet.run(kernels, MethodOptions(weighting="hybrid", constraint=constraint))
     assert len(tree.splits()) == 25 - 3
     assert constraint.splits() <= tree.relabelled(kept).splits()
 
@@ -140,5 +146,5 @@ def test_constrained_search_finds_the_best_permitted_tree(seed):
     kept = np.array([0, 1, 2, -1, 4, 5, -1])
     constraint = random_species_tree(7, seed, polytomy=0.3).relabelled(kept)
     best = max(score(kernels, t) for t in all_trees(7) if constraint.splits() <= t.relabelled(kept).splits())
-    found = quartet.run(kernels, Options("hybrid", constraint=constraint))
+    found = quartet.run(kernels, MethodOptions(weighting="hybrid", constraint=constraint))
     assert score(kernels, found) == pytest.approx(best, rel=1e-12)

@@ -15,7 +15,7 @@ from gpuquartet.errors import InputError
 from gpuquartet.io.read.quartet_tables import parse_tables
 from gpuquartet.io.read.sources import load_sources
 from gpuquartet.io.read.species_trees import read_species_tree
-from gpuquartet.methods.options import Options
+from gpuquartet.methods.options import MethodOptions
 from gpuquartet.methods.wqfm import tree as wqfm_tree
 from gpuquartet.methods.wqfm.quartet_list import qfm, wqfm
 from gpuquartet.notes import Notes
@@ -30,7 +30,7 @@ METHODS = [wqfm, qfm, wqfm_tree.run]
 
 
 def solve(method, genes, threads=1, **options):
-    tree = method(CpuBackend(threads).load(genes), Options(**options))
+    tree = method(CpuBackend(threads).load(genes), MethodOptions(**options))
     assert sorted(tree.leaf_order) == list(range(len(genes.taxa)))
     return tree
 
@@ -128,7 +128,7 @@ def test_threads_and_the_scale_of_weights_change_nothing(method):
 def test_weights_are_copies(method):
     genes = random_genes(12, 10, 2, polytomy=0.2)
     copies = np.array([2, 0, 1, 3, 0, 0, 1, 5, 1, 2])
-    tree = method(CpuBackend(1).load(genes).reweighted(copies), Options())
+    tree = method(CpuBackend(1).load(genes).reweighted(copies), MethodOptions())
     assert tree.splits() == solve(method, select(genes, np.repeat(np.arange(10), copies))).splits()
 
 
@@ -201,14 +201,17 @@ def test_a_table_gives_the_tree_of_its_genes(shared):
     table = parse_tables(load_sources([shared / "data" / "formats" / "taxa15.wqrts"], Notes()), Notes())
     genes = gq.read(shared / "data" / "simulated" / "taxa15.genes.nwk")
     for method in wqfm, qfm:
-        assert method(TableKernels(CpuBackend(1), table), Options()).splits() == solve(method, genes).splits()
+        assert (
+            method(TableKernels(CpuBackend(1), table), MethodOptions()).splits()
+            == solve(method, genes).splits()
+        )
 
 
 @pytest.mark.parametrize("method", [wqfm, qfm])
 def test_a_sparse_table_may_have_more_taxa_than_a_full_list_could(method):
     quartets = np.array([[0, 1999, 5, 700], [0, 1999, 5, 1200], [0, 5, 700, 1200]])
     table = QuartetTable.from_quartets(tuple(f"t{i:04}" for i in range(2000)), quartets, np.ones(3))
-    tree = method(TableKernels(CpuBackend(1), table), Options())
+    tree = method(TableKernels(CpuBackend(1), table), MethodOptions())
     paths = edges_to_root(tree.parent, tree.taxon)
     assert len(paths) == 2000
     assert all(quartet_weight(paths, *quartet) for quartet in quartets.tolist())

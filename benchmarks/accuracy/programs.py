@@ -12,12 +12,12 @@ import gpuquartet as gq
 from benchmarks.accuracy.inputs import Case, write_whole
 from benchmarks.accuracy.trees import outgroup, splits
 from benchmarks.harness import peer, run
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.registry import REGISTRY
 
 WASTRAL, WASTRID = "peer-wastral", "peer-wastrid"
 UNWEIGHTED = "quartet-unweighted"
 # qds and rtds take no gene trees: qdc and rtdc are those methods on the commonest quartets and triples.
-PROGRAMS = (WASTRAL, WASTRID, UNWEIGHTED, *(name for name in METHODS if name not in ("qds", "rtds")))
+PROGRAMS = (WASTRAL, WASTRID, UNWEIGHTED, *(name for name in REGISTRY if name not in ("qds", "rtds")))
 ANNOTATED = ("quartet", UNWEIGHTED, "refined")
 _ROOTED = ("star", "rtdc")
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest
     from gpuquartet.backends.queries import Queries, Reducer, Weighting
     from gpuquartet.trees.genes import GeneTrees
+    from gpuquartet.trees.quartet_table import QuartetTable
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -84,10 +85,29 @@ class Kernels(ABC):
     Sums run over genes in a fixed order, so they do not depend on the number of threads.
     """
 
+    table: QuartetTable | None = None
+    """Set if the input is a table of quartets. Asking for ``genes`` is then an InputError."""
+
     def __init__(self, backend: Backend, genes: GeneTrees) -> None:
         self.backend = backend
         self.genes = genes
         self.weight = genes.weight
+
+    @property
+    def data(self) -> GeneTrees | QuartetTable:
+        return self.genes if self.table is None else self.table
+
+    @property
+    def taxa(self) -> tuple[str, ...]:
+        return self.data.taxa
+
+    @property
+    def species_of(self) -> NDArray[np.int32]:
+        return self.genes.species_of if self.table is None else np.arange(len(self.taxa), dtype=np.int32)
+
+    @property
+    def gene_count(self) -> int:
+        return len(self.genes) if self.table is None else 0
 
     def reweighted(self, weight: NDArray[np.float64]) -> Self:
         """The same loaded genes with other weights, as resampling needs. Kernels use ``self.weight``."""

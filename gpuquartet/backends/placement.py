@@ -6,11 +6,14 @@ import copy
 import sys
 from typing import TYPE_CHECKING, Any
 
+from gpuquartet.backends.compute import Compute
 from gpuquartet.backends.interface import Backend
 from gpuquartet.backends.placed import PlacedGenes
-from gpuquartet.backends.selection import check_backend_name, named_backend, select_backend, warn_of_fall_back
+from gpuquartet.backends.selection import named_backend, select_backend, warn_of_fall_back
 from gpuquartet.errors import BackendError, InputError
+from gpuquartet.notes import Notes
 from gpuquartet.trees.genes import GeneTrees
+from gpuquartet.trees.quartet_table import QuartetTable
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
 
 def place(genes: GeneTrees | PlacedGenes, backend: str | Backend) -> PlacedGenes:
     """Move genes to a back end."""
-    kernels = kernels_for(genes, backend)
+    kernels = kernels_for(genes, Compute(backend=backend))
     return kernels.backend.placed(kernels)
 
 
@@ -34,51 +37,48 @@ def host_genes(genes: GeneTrees | PlacedGenes) -> GeneTrees:
 
 
 def kernels_for(
-    genes: GeneTrees | PlacedGenes,
-    backend: str | Backend | None = None,
-    threads: int | None = None,
-    scheduler: str | None = None,
-    *,
-    local_gpus: bool = False,
+    data: GeneTrees | PlacedGenes | QuartetTable,
+    compute: Compute | None = None,
+    notes: Notes | None = None,
     all_four_sets: bool = False,
 ) -> Kernels:
-    """The kernels over these genes.
+    """The kernels over genes or a table of quartets.
 
-    Placed genes stay where they are unless another back end is named. With no back end, other genes use
+    Placed genes stay where they are unless another back end is named. Without ``compute``, other genes use
     the CPU, so that array functions return NumPy arrays for them.
     """
-    local = scheduler is None and not local_gpus
-    if isinstance(genes, PlacedGenes) and local and backend in (None, "auto", genes.backend):
-        if threads in (None, genes._kernels.backend.threads):
-            return genes._kernels
-        assert threads is not None
-        kernels = copy.copy(genes._kernels)
+    compute = compute or Compute(backend="auto" if isinstance(data, PlacedGenes) else "cpu")
+    notes, threads = notes or Notes(), compute.threads
+    if isinstance(data, QuartetTable):
+        from gpuquartet.backends.quartet_table import TableKernels
+
+        if compute.backend not in ("auto", "cpu") or compute.on_cluster:
+            notes.warn("a table leaves nothing to count, so it is analysed on this machine's CPU")
+        return TableKernels(named_backend("cpu", threads), data)
+    if isinstance(data, PlacedGenes) and not compute.on_cluster and compute.backend in ("auto", data.backend):
+        if threads is None or threads == data._kernels.backend.threads:
+            return data._kernels
+        kernels = copy.copy(data._kernels)
         kernels.backend = copy.copy(kernels.backend)
         kernels.backend.threads = threads
         return kernels
-    genes = host_genes(genes)
-    if isinstance(backend, Backend):
-        return backend.load(genes)
-    name = "cpu" if backend is None else backend
-    if not local:
-        return _cluster(name, threads, scheduler, local_gpus).load(genes)
-    chosen = select_backend(name, genes=genes, threads=threads, all_four_sets=all_four_sets)
+    genes = host_genes(data)
+    if isinstance(compute.backend, Backend):
+        return compute.backend.load(genes)
+    if compute.on_cluster:
+        from gpuquartet.backends.cluster import connect
+
+        return connect(compute.scheduler, compute.backend, threads, notes).load(genes)
+    chosen = select_backend(
+        compute.backend, genes=genes, threads=threads, all_four_sets=all_four_sets, notes=notes
+    )
     try:
         return chosen.load(genes)
     except BackendError as error:
-        if backend != "auto":
+        if compute.backend != "auto":
             raise
-        warn_of_fall_back(error)
+        warn_of_fall_back(error, notes)
         return named_backend("cpu", threads).load(genes)
-
-
-def _cluster(name: str, threads: int | None, scheduler: str | None, local_gpus: bool) -> Backend:
-    from gpuquartet.backends.cluster import connect
-
-    check_backend_name(name)
-    if scheduler is not None and local_gpus:
-        raise InputError("--local-gpus starts its own scheduler; leave out either it or --scheduler")
-    return connect(scheduler, name, threads)
 
 
 def backend_of(array: Any) -> Backend:

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import permutations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.count_requests import CHERRIES, CountRequest
 from gpuquartet.backends.interface import Array, EdgeWeights, Kernels
-from gpuquartet.backends.placement import kernels_for
 from gpuquartet.backends.queries import LIMB_BITS, Queries, Reducer, Weighting
-from gpuquartet.backends.selection import select_backend
 from gpuquartet.errors import InputError
-from gpuquartet.messages import log
-from gpuquartet.trees.genes import GeneTrees, unchecked_genes
+from gpuquartet.trees.genes import GeneTrees
 from gpuquartet.trees.quartet_table import QuartetTable, sort_quartets
 
 if TYPE_CHECKING:
@@ -23,37 +21,25 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 
-
-def kernels_for_counts(
-    data: Any,
-    backend: str | Backend | None = None,
-    threads: int | None = None,
-    scheduler: str | None = None,
-    *,
-    local_gpus: bool = False,
-    all_four_sets: bool = False,
-) -> Kernels:
-    """Like ``kernels_for``, but for a table of quartets too."""
-    if not isinstance(data, QuartetTable):
-        return kernels_for(
-            data, backend, threads, scheduler, local_gpus=local_gpus, all_four_sets=all_four_sets
-        )
-    if backend not in (None, "auto", "cpu") or scheduler is not None or local_gpus:
-        log.warning("a table leaves nothing to count, so it is analysed on this machine's CPU")
-    return TableKernels(select_backend("cpu", threads=threads), data)
+_NEEDS_GENES = "this needs gene trees, and the input is a table of quartets"
 
 
 class TableKernels(Kernels):
-    """``genes`` has the table's taxa and no trees. In a table of triples, the root is the next individual."""
+    """In a table of triples, the root is the individual after the last taxon."""
+
+    table: QuartetTable
 
     def __init__(self, backend: Backend, table: QuartetTable) -> None:
-        super().__init__(backend, _no_trees(table))
-        self.table = table
+        self.backend, self.table = backend, table
         # Each listed quartet is like a gene. Scores look here to see whether their sums are whole.
         self.weight = table.weights.ravel()
 
+    @cached_property
+    def genes(self) -> GeneTrees:  # type: ignore[override]
+        raise InputError(_NEEDS_GENES)
+
     def path_sums(self, edges: EdgeWeights) -> tuple[Array, Array]:
-        raise InputError("paths between taxa need gene trees, and this is a table of quartets")
+        raise InputError(_NEEDS_GENES)
 
     def quartet_counts(self, request: CountRequest) -> Floats:
         reducer = request.reducer
@@ -78,7 +64,7 @@ class TableKernels(Kernels):
     def group_quartets(self, queries: Queries, weighting: Weighting, reducer: Reducer) -> Floats:
         """NORMALISED gives the mean weights of the listed four-sets that have a taxon in each group."""
         if weighting != "none" or reducer in (Reducer.PER_GENE, Reducer.SQUARED):
-            raise InputError("this needs gene trees, and the input is a table of quartets")
+            raise InputError(_NEEDS_GENES)
         columns = self.table.four_sets.T.astype(np.intp)
         weights = [*np.ascontiguousarray(self.table.weights.T), self.table.weights.any(axis=1).astype(float)]
         sums = np.zeros((len(queries), 4))
@@ -105,26 +91,6 @@ class TableKernels(Kernels):
         weights = np.empty((int(kept.sum()), 3))
         np.put_along_axis(weights, _sorted_columns(groups[kept]), self.table.weights[kept], axis=1)
         return ordered[kept], weights
-
-
-def _no_trees(table: QuartetTable) -> GeneTrees:
-    nodes, values, rows = np.empty((0, 4), np.int32), np.empty((0, 4), np.float32), np.empty(0, np.int32)
-    return unchecked_genes(
-        parent=nodes,
-        taxon=nodes,
-        support=values,
-        length=values,
-        size=rows,
-        weight=np.empty(0),
-        root_edge=rows,
-        names=(),
-        taxa=table.taxa,
-        individuals=table.taxa,
-        species_of=np.arange(len(table.taxa), dtype=np.int32),
-        support_scale=None,
-        has_lengths=False,
-        warnings=table.warnings,
-    )
 
 
 def _sorted_columns(four_sets: NDArray[np.integer]) -> NDArray[np.intp]:

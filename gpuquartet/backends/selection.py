@@ -7,14 +7,12 @@ from importlib.util import find_spec
 from math import comb
 from typing import TYPE_CHECKING
 
-from gpuquartet.errors import BackendError, InputError
-from gpuquartet.messages import log
+from gpuquartet.errors import BackendError
+from gpuquartet.notes import Notes
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Backend
     from gpuquartet.trees.genes import GeneTrees
-
-BACKENDS = "cpu", "cuda", "jax"
 
 # Rough rates of one processor core: the default search, which visits each gene node about log₂ n times a
 # sweep, and counting all four-sets. Against them stand importing CuPy and compiling the kernels.
@@ -31,23 +29,18 @@ def select_backend(
     genes: GeneTrees | None = None,
     threads: int | None = None,
     all_four_sets: bool = False,
+    notes: Notes | None = None,
 ) -> Backend:
     """The back end of this name. Only ``auto`` ever falls back to the CPU.
 
     ``genes`` and ``all_four_sets`` (whether the job counts every four-set) tell ``auto`` the job's size.
     """
-    check_backend_name(name)
     if name != "auto":
         return named_backend(name, threads)
     cpu = named_backend("cpu", threads)
     if genes is not None and not _repays_a_gpu(genes, cpu.threads, all_four_sets):
         return cpu
-    return _trusted_gpu(cpu) or cpu
-
-
-def check_backend_name(name: str) -> None:
-    if name != "auto" and name not in BACKENDS:
-        raise InputError(f"there is no back end {name!r}; choose from auto, {', '.join(BACKENDS)}")
+    return _trusted_gpu(cpu, notes or Notes()) or cpu
 
 
 def _repays_a_gpu(genes: GeneTrees, threads: int, all_four_sets: bool) -> bool:
@@ -58,14 +51,14 @@ def _repays_a_gpu(genes: GeneTrees, threads: int, all_four_sets: bool) -> bool:
     return seconds / threads > _SECONDS_TO_START_A_GPU
 
 
-def _trusted_gpu(cpu: Backend) -> Backend | None:
+def _trusted_gpu(cpu: Backend, notes: Notes) -> Backend | None:
     """The CUDA back end, if CuPy is installed and the device gives the CPU's answers.
 
     JAX is never tried: merely starting it reserves most of a GPU's memory.
     """
     if "cupy" not in sys.modules and find_spec("cupy") is None:
         if _has_nvidia_driver():
-            log.info("A GPU could take this job; for that, run pip install 'gpuquartet[cuda13]'")
+            notes.tell("A GPU could take this job; for that, run pip install 'gpuquartet[cuda13]'")
         return None
     from gpuquartet.backends.cuda import CudaBackend
     from gpuquartet.backends.trials import quick_mismatch
@@ -79,14 +72,14 @@ def _trusted_gpu(cpu: Backend) -> Backend | None:
             raise BackendError(f"it disagrees with the CPU: {mismatch}; see gpuquartet check")
     # Drivers and compilers fail in ways of their own, and none of them should end the run.
     except Exception as error:
-        warn_of_fall_back(error)
+        warn_of_fall_back(error, notes)
         return None
     _trusted_devices.add(device)
     return gpu
 
 
-def warn_of_fall_back(error: Exception) -> None:
-    log.warning("using the CPU, not the GPU: %s", first_line(error))
+def warn_of_fall_back(error: Exception, notes: Notes) -> None:
+    notes.warn(f"using the CPU, not the GPU: {first_line(error)}")
 
 
 def _has_nvidia_driver() -> bool:

@@ -14,6 +14,7 @@ from importlib import import_module
 from gpuquartet import __version__
 from gpuquartet.errors import BackendError, InputError
 from gpuquartet.messages import log
+from gpuquartet.options import called_with, flag_of
 
 SUBCOMMANDS = {
     "infer": "infer the species tree and annotate its branches",
@@ -56,7 +57,8 @@ def _run(argv: list[str]) -> int:
         args = _parser(argv).parse_args(argv)
         args.argv, args.started = argv, started
         log.setLevel(logging.WARNING if args.quiet else logging.INFO)
-        status = args.run(args) or 0
+        with called_with(args.flags):
+            status = args.run(args) or 0
         if sys.stdout is not None:
             sys.stdout.flush()
         return status
@@ -113,8 +115,17 @@ def _parser(argv: list[str]) -> argparse.ArgumentParser:
             module = import_module(f"{__name__}.{_MODULES.get(name, name)}")
             module.add_arguments(subparser)
             subparser.add_argument("--quiet", action="store_true", help="log only warnings and errors")
-            subparser.set_defaults(run=module.run)
+            subparser.set_defaults(run=module.run, flags=_flags(subparser))
     return parser
+
+
+def _flags(parser: argparse.ArgumentParser) -> dict[str, str]:
+    """Each option's flag: its own name if the command knows it by that, or else its first."""
+    return {
+        action.dest: flag_of(action.dest) if flag_of(action.dest) in flags else flags[0]
+        for action in parser._actions
+        if (flags := action.option_strings)
+    }
 
 
 def _help_formatter(prog: str) -> argparse.HelpFormatter:

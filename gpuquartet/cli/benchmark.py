@@ -10,14 +10,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from gpuquartet.backends.compute import BACKENDS
 from gpuquartet.backends.devices import start_beside_others
-from gpuquartet.backends.selection import BACKENDS, first_line
-from gpuquartet.cli.compute import natural, positive, thread_count
-from gpuquartet.cli.writing import check_paths
+from gpuquartet.backends.selection import first_line
+from gpuquartet.cli.arguments import add_option, parser_of
 from gpuquartet.errors import BackendError, InputError
 from gpuquartet.io.read.reader import read
-from gpuquartet.io.write.files import open_output
+from gpuquartet.io.write.files import check_paths, open_output
 from gpuquartet.messages import log
+from gpuquartet.options import whole_number
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Backend
@@ -30,11 +31,11 @@ _LONGEST_TIMEOUT = 10**6
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
+    add, positive = parser.add_argument, parser_of(whole_number(1))
     add("files", nargs="*", metavar="FILE", help="gene trees to time on (default: simulated ones)")
     add("--taxa", type=positive, metavar="N", help=f"taxa to simulate (default: {_DEFAULT_TAXA})")
     add("--genes", type=positive, metavar="N", help=f"genes to simulate (default: {_DEFAULT_GENES})")
-    add("--seed", type=natural, default=1, metavar="N", help="seed of the simulation (default: 1)")
+    add_option(parser, "seed", help="seed of the simulation (default: 1)")
     add(
         "--backend",
         choices=BACKENDS,
@@ -42,12 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="time this back end beside the CPU; may be repeated (default: all present)",
     )
     add("--no-peers", action="store_true", help="leave out wastral, astral4 and wastrid")
-    add(
-        "--threads",
-        type=thread_count,
-        metavar="N",
-        help="CPU threads of every program (default: all available)",
-    )
+    add_option(parser, "threads", help="CPU threads of every program (default: all available)")
     add("--repeats", type=positive, default=3, metavar="N", help="report the fastest of N runs (default: 3)")
     add(
         "--timeout", type=positive, default=600, metavar="S", help="stop a job after S seconds (default: 600)"

@@ -6,7 +6,8 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from gpuquartet.backends.selection import BACKENDS, first_line
+from gpuquartet.backends.compute import BACKENDS
+from gpuquartet.backends.selection import first_line
 from gpuquartet.errors import BackendError
 from gpuquartet.messages import log
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 import argparse
 from math import comb
 
-from gpuquartet.backends.quartet_table import kernels_for_counts
-from gpuquartet.cli import compute, reading
+from gpuquartet.cli import arguments
 from gpuquartet.errors import InputError
 from gpuquartet.io.write.files import check_writable, open_output
 from gpuquartet.io.write.quartets import FORMATS, table_text
-from gpuquartet.messages import log
+from gpuquartet.methods.registry import ALL_QUARTETS
+from gpuquartet.run.pipeline import Run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    reading.add_arguments(parser)
+    arguments.add_input(parser)
     parser.add_argument("-o", "--output", metavar="FILE", help="the table (default: standard output)")
     parser.add_argument(
         "--format",
@@ -22,15 +22,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="wqrts",
         help="wqrts for wQFM, qmc for the QMC programs, or cf for concordance factors (default: wqrts)",
     )
-    compute.add_arguments(parser)
+    arguments.add_computing(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    check_writable(args.output, reading.input_paths(args))
-    data = reading.read_genes(args, supports_needed=False)
-    if len(data.taxa) < 4:
-        raise InputError(f"a quartet needs four species, and there are {len(data.taxa)}")
-    kernels = kernels_for_counts(data, **compute.placement(args), all_four_sets=True)
-    log.info("Writing the quartets of %s four-sets", f"{comb(len(data.taxa), 4):,}")
+    check_writable(args.output, arguments.input_paths(args))
+    counting = Run(arguments.request_of(args, ALL_QUARTETS), args.files)
+    taxa = len(counting.data.taxa)
+    if taxa < 4:
+        raise InputError(f"a quartet needs four species, and there are {taxa}")
+    counting.notes.tell(f"Writing the quartets of {comb(taxa, 4):,} four-sets")
+    counting.notes.cite(FORMATS[args.format])
     with open_output(args.output, binary=True) as stream:
-        stream.writelines(table_text(kernels, args.format))
+        stream.writelines(table_text(counting.kernels, args.format))
+    arguments.ask_to_cite(counting.citations)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 
-from gpuquartet.cli.writing import check_paths
+from gpuquartet.io.write.files import check_paths
 from gpuquartet.messages import log, progress
 
 DEFAULT_TAXA = 20

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import os
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from gpuquartet.cli.arguments import ask_to_cite, input_paths
 from gpuquartet.errors import InputError
-from gpuquartet.io.write.files import check_writable, open_output
+from gpuquartet.io.write.files import check_paths, open_output
 from gpuquartet.messages import log
-from gpuquartet.run.pipeline import described_options
+from gpuquartet.options import flag_of
 
 if TYPE_CHECKING:
     from gpuquartet.io.write.tables import Table
@@ -29,12 +29,6 @@ def _summary(result: Result) -> Iterable[str]:
     import json
 
     return [json.dumps(result.summary(), indent=2, ensure_ascii=False), "\n"]
-
-
-def _report(result: Result) -> Iterable[str]:
-    from gpuquartet.report.html import render
-
-    return [render(result)]
 
 
 # Each option's help and text.
@@ -62,8 +56,8 @@ _RESULT_FILES: Files = {
         "TSV of what each gene shows at each branch",
         lambda result: _tsv(result.resolution_table),
     ),
-    "report": ("one self-contained HTML page", _report),
-    # Last, because it reports the time taken.
+    "report": ("one self-contained HTML page", lambda result: [result.report()]),
+    # Last, because its methods paragraph tells of the tables that were computed.
     "summary": ("JSON with the score and what was run", _summary),
 }
 _FILES = BOOTSTRAP_FILES | _RESULT_FILES
@@ -82,12 +76,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_files(group: argparse._ArgumentGroup, files: Files) -> None:
     for name, (text, _) in files.items():
-        group.add_argument(_flag(name), metavar="FILE", help=text)
+        group.add_argument(flag_of(name), metavar="FILE", help=text)
 
 
-def check_outputs(args: argparse.Namespace, inputs: Iterable[str | None]) -> None:
+def check_outputs(args: argparse.Namespace) -> None:
     """Refuse, before the work, files that cannot be written or would overwrite an input or each other."""
-    check_paths({_flag(name): getattr(args, name, None) for name in ("output", *_FIGURES, *_FILES)}, inputs)
+    check_paths(
+        {flag_of(name): getattr(args, name, None) for name in ("output", *_FIGURES, *_FILES)},
+        input_paths(args),
+    )
     if args.cladogram and args.figure is None:
         raise InputError("--cladogram says how to draw the figure; name its file with --figure")
     for path in _figures(args).values():
@@ -100,20 +97,8 @@ def _figures(args: argparse.Namespace) -> dict[str, str]:
     return {kind: path for name, kind in _FIGURES.items() if (path := getattr(args, name)) is not None}
 
 
-def check_paths(outputs: Mapping[str, str | None], inputs: Iterable[str | None]) -> None:
-    sources = [path for path in inputs if path is not None]
-    flags: dict[str, str] = {}
-    for flag, path in outputs.items():
-        if path is not None:
-            check_writable(path, sources)
-            if path != os.devnull and (other := flags.setdefault(os.path.realpath(path), flag)) != flag:
-                raise InputError(f"{other} and {flag} both name {path}; give each its own file")
-
-
 def write_outputs(args: argparse.Namespace, result: Result) -> None:
     """Write everything that was asked for. No file is replaced until all have been written."""
-    result.command = command_line(args.argv)
-    result._options = described_options(vars(args))
     with ExitStack() as files:
         for kind, picture in _figures(args).items():
             from gpuquartet.report import figure
@@ -125,21 +110,9 @@ def write_outputs(args: argparse.Namespace, result: Result) -> None:
             stream.flush()
         for name, (_, text) in _FILES.items():
             if (path := getattr(args, name, None)) is not None:
-                result.seconds = time.perf_counter() - args.started
                 stream = files.enter_context(open_output(path))
                 stream.writelines(text(result))
                 stream.flush()
         files.enter_context(open_output(args.output)).write(result.newick() + "\n")
-    log.info("Please cite: %s", "; ".join(result.citations))
+    ask_to_cite(result.citations)
     log.info("Done in %.2f s", time.perf_counter() - args.started)
-
-
-def command_line(argv: Iterable[str]) -> str:
-    import shlex
-
-    # A path that is not UTF-8 reaches Python with surrogates, which no file can hold.
-    return shlex.join(["gpuquartet", *argv]).encode(errors="backslashreplace").decode()
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")

@@ -22,6 +22,8 @@ from gpuquartet.trees.newick import newick
 from gpuquartet.trees.species import SpeciesTree
 
 if TYPE_CHECKING:
+    from gpuquartet.backends.queries import Weighting
+    from gpuquartet.io.read.options import ScaleName
     from gpuquartet.trees.genes import GeneTrees
 
 # Jobs that take longer are timed once.
@@ -31,7 +33,7 @@ _SECONDS_WORTH_REPEATING = 3.0
 class Job(NamedTuple):
     name: str
     method: str
-    weights: str
+    weights: Weighting
     peer: str
     peer_options: tuple[str, ...]
 
@@ -68,7 +70,7 @@ def write_plainly(genes: GeneTrees, path: Path) -> GeneTrees:
         return read(path, support_scale=_plain_scale(genes))
 
 
-def _plain_scale(genes: GeneTrees) -> str:
+def _plain_scale(genes: GeneTrees) -> ScaleName:
     return "none" if genes.support_scale is None else "0-1"
 
 
@@ -77,9 +79,15 @@ def jobs_for(genes: GeneTrees) -> list[Job]:
     unweighted = Job("unweighted quartets", "quartet", "none", "astral4", ())
     if genes.support_scale is None:
         return [unweighted, Job("internode distances", "wastrid", "none", "wastrid", ("-m", "internode"))]
-    weights, mode = ("hybrid", "1") if genes.has_lengths else ("support", "2")
+    weights: Weighting = "hybrid" if genes.has_lengths else "support"
     return [
-        Job("weighted quartets", "quartet", weights, "wastral", ("--mode", mode, "-L")),
+        Job(
+            "weighted quartets",
+            "quartet",
+            weights,
+            "wastral",
+            ("--mode", "1" if genes.has_lengths else "2", "-L"),
+        ),
         unweighted,
         Job("internode distances", "wastrid", "support", "wastrid", ("-m", "support")),
     ]

@@ -11,7 +11,7 @@ from gpuquartet.builders.distance import Matrix, build, require_connected
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import EdgeWeights, Kernels
     from gpuquartet.backends.queries import Weighting
-    from gpuquartet.methods.options import Options
+    from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
 
@@ -28,36 +28,36 @@ def tree_of_matrix(kernels: Kernels, matrix: Matrix, builder: str, thorough: boo
     """Build a tree, using up the matrix. Taxa that the genes do not connect are an error."""
     # A resample may well lose a rare taxon. Placing it arbitrarily lowers the support, as it should.
     if np.array_equal(kernels.weight, kernels.genes.weight):
-        require_connected(matrix, kernels.genes.taxa)
+        require_connected(matrix, kernels.taxa)
     return build(matrix, builder, kernels.backend.threads, overwrite=True, thorough=thorough)
 
 
-def wastrid_matrix(kernels: Kernels, options: Options) -> Matrix:
-    if options.weights == "none":
+def wastrid_matrix(kernels: Kernels, options: MethodOptions) -> Matrix:
+    if options.weighting == "none":
         return mean_paths(kernels, "count")
-    return mean_paths(kernels, "length" if options.weights == "length" else "support")
+    return mean_paths(kernels, "length" if options.weighting == "length" else "support")
 
 
-def astrid_matrix(kernels: Kernels, options: Options) -> Matrix:
+def astrid_matrix(kernels: Kernels, options: MethodOptions) -> Matrix:
     return mean_paths(kernels, "count")
 
 
-def njst_matrix(kernels: Kernels, options: Options) -> Matrix:
+def njst_matrix(kernels: Kernels, options: MethodOptions) -> Matrix:
     nodes = mean_paths(kernels, "count")
     nodes -= 1
     np.fill_diagonal(nodes, 0)
     return nodes
 
 
-def wastrid(kernels: Kernels, options: Options) -> SpeciesTree:
+def wastrid(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     return tree_of_matrix(kernels, wastrid_matrix(kernels, options), options.builder or "bme")
 
 
-def astrid(kernels: Kernels, options: Options) -> SpeciesTree:
+def astrid(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     return tree_of_matrix(kernels, astrid_matrix(kernels, options), options.builder or "bme")
 
 
-def njst(kernels: Kernels, options: Options) -> SpeciesTree:
+def njst(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     return tree_of_matrix(kernels, njst_matrix(kernels, options), options.builder or "nj")
 
 

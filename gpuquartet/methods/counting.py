@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpuquartet.backends.quartet_table import TableKernels
 from gpuquartet.builders.distance import Matrix, build, require_connected
 from gpuquartet.messages import progress
 from gpuquartet.methods.astrid import mean_paths
@@ -14,7 +13,7 @@ from gpuquartet.methods.astrid import mean_paths
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest
     from gpuquartet.backends.interface import Kernels
-    from gpuquartet.methods.options import Options
+    from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
 # A few seconds of one core: often enough for a progress bar, and long enough for full tiles.
@@ -24,7 +23,7 @@ _FEWEST_ROWS_PER_PART = 1 << 24
 
 def reduced(kernels: Kernels, request: CountRequest) -> Matrix:
     """The matrix of a request, on the host."""
-    rows = max(_GENE_QUARTETS_PER_PART // max(1, len(kernels.genes)), _FEWEST_ROWS_PER_PART)
+    rows = max(_GENE_QUARTETS_PER_PART // max(1, kernels.gene_count), _FEWEST_ROWS_PER_PART)
     matrix = np.zeros(request.shape)
     with progress("counting quartets", request.rows, "four-set") as advance:
         for part in request.split(rows):
@@ -35,20 +34,20 @@ def reduced(kernels: Kernels, request: CountRequest) -> Matrix:
 
 def is_resample(kernels: Kernels) -> bool:
     """Whether this is a bootstrap replicate, which may lose taxa and should not repeat warnings."""
-    return not isinstance(kernels, TableKernels) and not np.array_equal(kernels.weight, kernels.genes.weight)
+    return kernels.table is None and not np.array_equal(kernels.weight, kernels.genes.weight)
 
 
 def require_overlap(kernels: Kernels) -> None:
     """Refuse genes that leave some taxa unconnected, for distances in which that would not show."""
-    if not isinstance(kernels, TableKernels) and not is_resample(kernels):
-        require_connected(mean_paths(kernels, "count"), kernels.genes.taxa)
+    if kernels.table is None and not is_resample(kernels):
+        require_connected(mean_paths(kernels, "count"), kernels.taxa)
 
 
-def tree_of(kernels: Kernels, matrix: Matrix, options: Options) -> SpeciesTree:
+def tree_of(kernels: Kernels, matrix: Matrix, options: MethodOptions) -> SpeciesTree:
     return build(matrix, options.builder or "bme", kernels.backend.threads)
 
 
-def rooted_tree_of(kernels: Kernels, matrix: Matrix, options: Options) -> SpeciesTree:
+def rooted_tree_of(kernels: Kernels, matrix: Matrix, options: MethodOptions) -> SpeciesTree:
     """The tree of a nearly ultrametric matrix, rooted where a taxon equally far from all others joins it."""
     if options.builder == "upgma":
         return tree_of(kernels, matrix, options)

@@ -15,24 +15,22 @@ from gpuquartet.trees.species import SpeciesTree
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
-    from gpuquartet.methods.options import Options
+    from gpuquartet.methods.options import MethodOptions
 
 MOST_TAXA = 18
 _DIVISIONS_AT_ONCE = 4096
 _CLADES_AT_ONCE = 512
 
 
-def run(kernels: Kernels, options: Options) -> SpeciesTree:
+def run(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     """Clades are bit masks of all taxa but the last, on which the tree is rooted."""
-    taxa = len(kernels.genes.taxa)
+    taxa = len(kernels.taxa)
     if taxa > MOST_TAXA:
         raise InputError(
             f"the exact search triples in cost with each taxon and takes at most {MOST_TAXA}, but the genes "
             f"have {taxa}; use the default search"
         )
-    if options.constraint is not None:
-        raise InputError("the exact search takes no constraint tree; use the default search")
-    table = _quartet_table(kernels, options.weights)
+    table = _quartet_table(kernels, options.weighting)
     value = np.zeros(1 << (taxa - 1))
     best_part = np.zeros(len(value), int)
     with progress("exact search", taxa - 2, "size") as advance:
@@ -51,10 +49,10 @@ def run(kernels: Kernels, options: Options) -> SpeciesTree:
 
 def _quartet_table(kernels: Kernels, weighting: Weighting) -> NDArray[np.float64]:
     """[a, b, c, d] is the weight of ab|cd. Quartets within fewer species add the same to every tree."""
-    taxa = len(kernels.genes.taxa)
+    taxa = len(kernels.taxa)
     sets = np.array(list(combinations(range(taxa), 4)), int).reshape(-1, 4)
     ranges = np.stack([sets, np.ones_like(sets)], axis=-1)[:, :, None]
-    queries = Queries.of_species(kernels.genes.species_of, np.arange(taxa), ranges)
+    queries = Queries.of_species(kernels.species_of, np.arange(taxa), ranges)
     weights = kernels.backend.to_host(kernels.group_quartets(queries, weighting, Reducer.SUM))
     table = np.zeros((taxa,) * 4)
     for order in permutations(range(4)):

@@ -12,17 +12,17 @@ from gpuquartet.methods.search.planar import PlanarTree
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
-    from gpuquartet.methods.options import Options
+    from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
 
-def run(kernels: Kernels, options: Options) -> SpeciesTree:
-    return improve(kernels, starting_tree(kernels, options.weights), options)
+def run(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
+    return improve(kernels, starting_tree(kernels, options.weighting), options)
 
 
-def improve(kernels: Kernels, start: SpeciesTree, options: Options) -> SpeciesTree:
+def improve(kernels: Kernels, start: SpeciesTree, options: MethodOptions) -> SpeciesTree:
     """Search from a binary tree."""
-    taxa = len(kernels.genes.taxa)
+    taxa = len(kernels.taxa)
     if taxa < 4:
         return start.unrooted()
     constraint = None
@@ -35,8 +35,8 @@ def improve(kernels: Kernels, start: SpeciesTree, options: Options) -> SpeciesTr
         return PlanarTree.of(tree if constraint is None else constraint.imposed_on(tree))
 
     def restart(resampled: Kernels) -> PlanarTree:
-        return permitted(starting_tree(resampled, options.weights))
+        return permitted(starting_tree(resampled, options.weighting))
 
-    objective = Objective(kernels, options.weights, constraint)
+    objective = Objective(kernels, options.weighting, constraint)
     tree = escape(climb(permitted(start), objective, NEAR), objective, restart, options.seed)
     return tree.species_tree()[0].unrooted()

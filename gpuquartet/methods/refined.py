@@ -19,7 +19,8 @@ from gpuquartet.trees.genes import GeneTrees, unchecked_genes
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
-    from gpuquartet.methods.options import Options
+    from gpuquartet.backends.queries import Weighting
+    from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
 # Chosen on tuning simulations, where accuracy changed little within a third of each value.
@@ -33,14 +34,20 @@ edges of an old, rapid radiation."""
 _NODES_PER_BATCH = 1 << 16
 
 
-def run(kernels: Kernels, options: Options) -> SpeciesTree:
+def run(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     genes = kernels.genes
-    use_supports = options.weights in ("hybrid", "support")
-    # Lengths enter only as ratios within a gene, so even those that the default must ignore will do.
-    use_lengths = options.weights in ("hybrid", "length") or options.automatic_weights
-    start = starting_tree(kernels, options.weights)
+    use_supports = options.weighting in ("hybrid", "support")
+    use_lengths = options.weighting in ("hybrid", "length")
+    start = starting_tree(kernels, options.weighting)
     recast = recast_genes(genes.reweighted(kernels.weight), use_supports, use_lengths)
-    return improve(kernels.backend.load(recast), start, replace(options, weights="hybrid"))
+    return improve(kernels.backend.load(recast), start, replace(options, weighting="hybrid"))
+
+
+def weighting(genes: GeneTrees, automatic: Weighting) -> Weighting:
+    """Lengths enter only as ratios within a gene, so even those that the default must ignore will do."""
+    if not (genes.has_lengths and _has_internal_lengths(genes)):
+        return automatic
+    return "hybrid" if automatic in ("hybrid", "support") else "length"
 
 
 def recast_genes(genes: GeneTrees, use_supports: bool, use_lengths: bool) -> GeneTrees:

@@ -1,10 +1,9 @@
-"""Every method by name: what it accepts, where its code is, and which paper to cite."""
+"""Every method by name, with all that is particular to it. Its code is imported on first use."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from gpuquartet.errors import InputError
 
@@ -14,51 +13,52 @@ if TYPE_CHECKING:
 
     from gpuquartet.backends.interface import Kernels
     from gpuquartet.backends.queries import Weighting
-    from gpuquartet.methods.options import Options
+    from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Method:
-    name: str
-    function: str
-    """``module:function`` within this package, imported on first use."""
-    citation: str
-    matrix_function: str | None = None
-    """Likewise ``(kernels, options) -> species × species`` on the host, if the method has a single matrix."""
+class Method(NamedTuple):
+    name: MethodName | Literal["score", "quartets"]
+    description: str
+    paper: str
+    """A name in ``references.py``."""
+    function: str = ""
+    """``module:function`` within this package, from kernels and options to a species tree."""
+    has_matrix: bool = False
+    """Whether ``function_matrix``, beside it, gives its single matrix of distances."""
+    inputs: tuple[Literal["genes", "quartets", "triples"], ...] = ("genes",)
+    options: tuple[str, ...] = ()
+    """Those of the options that only some methods take."""
     weights: tuple[Weighting, ...] = ("none",)
+    own_weights: str | None = None
+    """A function from the genes and their automatic weighting to the method's, if it can use more."""
     builders: tuple[str, ...] = ()
-    """The tree builders with which the method is consistent; empty if it uses none."""
-    takes_tables: bool = False
-    """Whether a table of quartets will do in place of gene trees."""
-    takes_triples: bool = False
-    """Whether its input is a list of rooted triples."""
+    """The tree builders with which it is consistent."""
+    rooted: bool = False
     own_lengths: bool = False
     """Whether its tree comes with lengths in coalescent units, which are the ones to write."""
+    all_four_sets: bool = False
+    """Whether it counts every four-set, which decides where it is best run."""
+    unweighted_paper: str | None = None
+    wording: str = "by its method “{name}”, which follows {paper}"
+    weighed: str = "Gene-tree quartets"
+    """What its weights apply to, in the methods paragraph."""
 
-    def run(self, kernels: Kernels, options: Options) -> SpeciesTree:
-        self.check(options)
+    def run(self, kernels: Kernels, options: MethodOptions) -> SpeciesTree:
         return _load(self.function)(kernels, options)
 
-    def matrix(self, kernels: Kernels, options: Options) -> NDArray[np.float64]:
-        if self.matrix_function is None:
-            others = ", ".join(method.name for method in METHODS.values() if method.matrix_function)
-            raise InputError(f"{self.name} has no single distance matrix; choose one of {others}")
-        return _load(self.matrix_function)(kernels, options)
-
-    def check(self, options: Options) -> None:
-        """Refuse a tree builder that this method cannot use."""
-        if options.builder is None or options.builder in self.builders:
-            return
-        if not self.builders:
-            raise InputError(f"{self.name} is not a distance method, so it takes no --builder")
-        choices = ", ".join(self.builders)
-        if options.builder in _ULTRAMETRIC:
+    def matrix(self, kernels: Kernels, options: MethodOptions) -> NDArray[np.float64]:
+        if not self.has_matrix:
             raise InputError(
-                f"{self.name} is not consistent with --builder {options.builder}, which assumes that all "
-                f"taxa are equally far from a root; choose one of {choices}"
+                f"{self.name} has no single distance matrix; choose one of {listed('has_matrix')}"
             )
-        raise InputError(f"there is no builder {options.builder!r}; choose one of {choices}")
+        return _load(f"{self.function}_matrix")(kernels, options)
+
+    def automatic_weighting(self, genes: object, weighting: Weighting) -> Weighting:
+        return _load(self.own_weights)(genes, weighting) if self.own_weights else weighting
+
+    def paper_for(self, weighting: Weighting) -> str:
+        return self.unweighted_paper if self.unweighted_paper and weighting == "none" else self.paper
 
 
 def _load(function: str) -> Any:
@@ -66,54 +66,83 @@ def _load(function: str) -> Any:
     return getattr(import_module(f"gpuquartet.methods.{module}"), name)
 
 
-_ADDITIVE = ("bme", "nj", "bionj")
-_ULTRAMETRIC = (*_ADDITIVE, "upgma")
-_ALL_WEIGHTS: tuple[Weighting, ...] = ("hybrid", "support", "length", "none")
-
-_ASTRAL = "Zhang and Mirarab 2022 (weighted ASTRAL); unweighted, Zhang et al. 2018 (ASTRAL-III)"
-_DISTIQUE = "Sayyari and Mirarab 2016 (DISTIQUE)"
-_RHODES = "Rhodes 2020 (topological metrizations of trees)"
+def listed(feature: str, value: str | None = None) -> str:
+    """For a message, the methods that have a feature, or have this value in it."""
+    having = {name: getattr(method, feature) for name, method in REGISTRY.items()}
+    return ", ".join(name for name, has in having.items() if (has if value is None else value in has))
 
 
-def _distance(name: str, module: str, citation: str, matrix: bool = True, **features: Any) -> Method:
-    function = f"{module}:{name.replace('-', '_')}"
-    features.setdefault("builders", _ADDITIVE)
-    return Method(name, function, citation, f"{function}_matrix" if matrix else None, **features)
-
-
-METHODS = {
-    method.name: method
-    for method in (
-        Method("quartet", "quartet:run", _ASTRAL, weights=_ALL_WEIGHTS),
-        Method("refined", "refined:run", _ASTRAL, weights=_ALL_WEIGHTS),
-        _distance(
-            "wastrid",
-            "astrid",
-            "Liu and Warnow 2023 (weighted ASTRID)",
-            weights=("support", "length", "none"),
-        ),
-        _distance("astrid", "astrid", "Vachaspati and Warnow 2015 (ASTRID)"),
-        _distance("njst", "astrid", "Liu and Yu 2011 (NJst)"),
-        _distance("star", "star", "Liu, Yu, Pearl and Edwards 2009 (STAR)", builders=_ULTRAMETRIC),
-        _distance("distique", "distique.anchors", _DISTIQUE, takes_tables=True),
-        _distance("distique-max", "distique.anchors", _DISTIQUE, takes_tables=True),
-        _distance("distique-single", "distique.anchors", _DISTIQUE, matrix=False, takes_tables=True),
-        _distance("distique-double", "distique.anchors", _DISTIQUE, matrix=False, takes_tables=True),
-        _distance("qdc", "rhodes", _RHODES, takes_tables=True),
-        _distance(
-            "wqdc", "rhodes", "Yourdkhani and Rhodes 2020 (weighted QDC)", takes_tables=True, own_lengths=True
-        ),
-        _distance("qds", "rhodes", _RHODES, takes_tables=True),
-        _distance("rtdc", "rhodes", _RHODES, builders=_ULTRAMETRIC),
-        _distance("rtds", "rhodes", _RHODES, builders=_ULTRAMETRIC, takes_triples=True),
-        Method("wqfm", "wqfm.quartet_list:wqfm", "Mahbub et al. 2021 (wQFM)", takes_tables=True),
-        Method("qfm", "wqfm.quartet_list:qfm", "Reaz, Bayzid and Rahman 2014 (QFM)", takes_tables=True),
-        Method("wqfm-tree", "wqfm.tree:run", "Rafi et al. 2025 (wQFM-TREE)"),
-    )
+_ASTRAL: dict[str, Any] = {
+    "paper": "weighted ASTRAL",
+    "unweighted_paper": "ASTRAL-III",
+    "weights": ("hybrid", "support", "length", "none"),
 }
+_DISTANCES: dict[str, Any] = {"builders": ("bme", "nj", "bionj"), "has_matrix": True}
+_ROOTED: dict[str, Any] = _DISTANCES | {"builders": ("bme", "nj", "bionj", "upgma"), "rooted": True}
+_COUNTING: dict[str, Any] = {"inputs": ("genes", "quartets"), "all_four_sets": True}
+_DISTIQUE: dict[str, Any] = _DISTANCES | _COUNTING | {"paper": "DISTIQUE", "options": ("no_consensus",)}
+_FEW_ANCHORS: dict[str, Any] = _DISTIQUE | {"has_matrix": False}
+_WQFM: dict[str, Any] = _COUNTING | {"options": ("beta", "dominant")}
+_RHODES = "topological metrizations of trees"
+
+# fmt: off
+MethodName = Literal[
+    "quartet", "refined", "wastrid", "astrid", "njst", "star", "distique", "distique-max", "distique-single",
+    "distique-double", "qdc", "wqdc", "qds", "rtdc", "rtds", "wqfm", "qfm", "wqfm-tree",
+]
+_ENTRIES = (
+    Method("quartet", "the tree of highest weighted quartet score, as weighted ASTRAL seeks it",
+           function="quartet:run", options=("constraint",), **_ASTRAL,
+           wording="by a heuristic search for the highest quartet score, the criterion of {paper}"),
+    Method("refined", "a quartet score in which lineages that join directly count most",
+           function="refined:run", options=("constraint",), own_weights="refined:weighting", **_ASTRAL,
+           wording="by its method “refined”, a reweighted form of the quartet score of {paper}"),
+    Method("wastrid", "weighted ASTRID: mean paths, weighted by support or length", "weighted ASTRID",
+           "astrid:wastrid", weights=("support", "length", "none"), **_DISTANCES,
+           weighed="Internode distances and quartets"),
+    Method("astrid", "ASTRID: mean numbers of edges between taxa", "ASTRID", "astrid:astrid", **_DISTANCES),
+    Method("njst", "NJst: mean numbers of nodes between taxa", "NJst", "astrid:njst", **_DISTANCES),
+    Method("star", "STAR: mean ranks of coalescences in rooted genes", "STAR", "star:star", **_ROOTED),
+    Method("distique", "DISTIQUE: anchored distances, summed over all anchors",
+           function="distique.anchors:distique", **_DISTIQUE),
+    Method("distique-max", "DISTIQUE: the largest distance over all anchors",
+           function="distique.anchors:distique_max", **_DISTIQUE),
+    Method("distique-single", "DISTIQUE: a supertree of trees with one anchor each",
+           function="distique.anchors:distique_single", **_FEW_ANCHORS),
+    Method("distique-double", "DISTIQUE: a supertree of trees with two anchors each",
+           function="distique.anchors:distique_double", **_FEW_ANCHORS),
+    Method("qdc", "quartet distance consensus", _RHODES, "qdc:qdc", **_DISTANCES, **_COUNTING),
+    Method("wqdc", "weighted quartet distance consensus, with branch lengths", "weighted QDC", "wqdc:wqdc",
+           options=("recursive",), own_lengths=True, **_DISTANCES, **_COUNTING),
+    Method("qds", "quartet distance supertree, from a list of quartets", _RHODES, "qdc:qds",
+           inputs=("genes", "quartets"), **_DISTANCES),
+    Method("rtdc", "rooted triple distance consensus", _RHODES, "rtdc:rtdc", **_ROOTED),
+    Method("rtds", "rooted triple distance supertree, from a list of triples", _RHODES, "rtdc:rtds",
+           inputs=("triples",), **_ROOTED),
+    Method("wqfm", "wQFM: divide and conquer over weighted quartets", "wQFM", "wqfm.quartet_list:wqfm",
+           **_WQFM),
+    Method("qfm", "QFM: divide and conquer over dominant quartets", "QFM", "wqfm.quartet_list:qfm", **_WQFM),
+    Method("wqfm-tree", "wQFM-TREE: wQFM on the gene trees themselves", "wQFM-TREE", "wqfm.tree:run"),
+)
+
+# What other commands run in place of a method.
+GIVEN_TREE = Method("score", "a tree that is given", inputs=("genes", "quartets"), **_ASTRAL,
+                    wording="by the quartet score of {paper}")
+ALL_QUARTETS = Method("quartets", "the counts of all quartets", "wQFM", **_COUNTING)
+EXACT_SEARCH = _ENTRIES[0]._replace(function="exact:run", options=())
+# fmt: on
+
+REGISTRY: dict[str, Method] = {method.name: method for method in _ENTRIES}
 
 
-def method_named(name: str) -> Method:
-    if name not in METHODS:
-        raise InputError(f"there is no method {name!r}; choose one of {', '.join(METHODS)}")
-    return METHODS[name]
+class _Descriptions(dict[str, str]):
+    """The name of each method that ``infer`` takes, and a line that describes it.
+
+    Examples
+    --------
+    >>> gq.METHODS["qdc"]
+    'quartet distance consensus'
+    """
+
+
+METHODS: dict[str, str] = _Descriptions({name: method.description for name, method in REGISTRY.items()})

@@ -14,18 +14,18 @@ from gpuquartet.ops.rooting import root_edges
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
-    from gpuquartet.methods.options import Options
+    from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
 
-def star_matrix(kernels: Kernels, options: Options) -> Matrix:
-    roots = root_edges(kernels.genes, options.outgroup, "star", warn=not is_resample(kernels))
+def star_matrix(kernels: Kernels, options: MethodOptions) -> Matrix:
+    roots = root_edges(kernels.genes, options.outgroup, "star", options.notes)
     lengths = clade_lengths(kernels.genes, roots).astype(np.float32)
     return mean_paths(kernels.reweighted(kernels.weight * (roots >= 0)), lengths)
 
 
-def star(kernels: Kernels, options: Options) -> SpeciesTree:
+def star(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     matrix = star_matrix(kernels, options)
     if not is_resample(kernels):
-        require_connected(matrix, kernels.genes.taxa)
+        require_connected(matrix, kernels.taxa)
     return rooted_tree_of(kernels, matrix, options)

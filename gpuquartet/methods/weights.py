@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from gpuquartet.errors import InputError
-from gpuquartet.messages import log
+from gpuquartet.options import spelled
 
 if TYPE_CHECKING:
     from gpuquartet.backends.queries import Weighting
+    from gpuquartet.notes import Notes
     from gpuquartet.trees.genes import GeneTrees
 
 WEIGHTINGS: tuple[Weighting, ...] = ("hybrid", "support", "length", "none")
@@ -23,22 +23,20 @@ _SATURATED_IF_CLOCKLIKE = 1.0
 _GENES_EXAMINED = 5
 
 
-def check_weights(requested: str, method: str, accepted: Sequence[Weighting]) -> None:
-    if requested != "auto" and requested not in accepted:
-        raise InputError(
-            f"{method} does not take --weights {requested}; choose one of auto, {', '.join(accepted)}"
-        )
-
-
 def choose_weights(
-    genes: GeneTrees, requested: str, accepted: Sequence[Weighting] = WEIGHTINGS, title: str = "Weights"
+    genes: GeneTrees | None,
+    requested: str,
+    accepted: Sequence[Weighting],
+    notes: Notes,
+    title: str = "Weights",
 ) -> Weighting:
-    """Resolve ``auto``, drop what the genes lack, and log the choice."""
+    """Resolve ``auto``, drop what the genes lack, and log the choice. A table of quartets has no genes."""
+    weights: Weighting
     if requested == "auto":
-        weights, reason = _automatic(genes, accepted)
+        weights, reason = ("none", "") if genes is None else _automatic(genes, accepted)
     else:
-        weights, reason = _available(genes, cast("Weighting", requested), "hybrid" in accepted), ""
-    log.info("%s: %s%s", title, weights, reason and f" ({reason})")
+        weights, reason = _available(genes, cast("Weighting", requested), "hybrid" in accepted, notes), ""
+    notes.tell(f"{title}: {weights}{reason and f' ({reason})'}")
     return weights
 
 
@@ -56,18 +54,18 @@ def _automatic(genes: GeneTrees, accepted: Sequence[Weighting]) -> tuple[Weighti
     return "hybrid", "supports and branch lengths"
 
 
-def _available(genes: GeneTrees, requested: Weighting, lengths_decay: bool) -> Weighting:
-    supports = requested in ("hybrid", "support") and _has_supports(genes)
-    lengths = requested in ("hybrid", "length") and _has_lengths(genes)
+def _available(genes: GeneTrees | None, requested: Weighting, lengths_decay: bool, notes: Notes) -> Weighting:
+    supports = requested in ("hybrid", "support") and genes is not None and _has_supports(genes)
+    lengths = requested in ("hybrid", "length") and genes is not None and _has_lengths(genes)
     weights = WEIGHTINGS[2 * (not supports) + (not lengths)]
     if weights != requested:
         lacking = [name for name, has in (("supports", supports), ("branch lengths", lengths)) if not has]
         what = {"support": "supports", "length": "branch lengths"}.get(requested, " or ".join(lacking))
-        log.warning("the genes have no %s, so the weights are %s, not %s", what, weights, requested)
-    if lengths and lengths_decay and seem_dated(genes):
-        log.warning(
+        notes.warn(f"the genes have no {what}, so the weights are {weights}, not {requested}")
+    if genes is not None and lengths and lengths_decay and seem_dated(genes):
+        notes.warn(
             "the branch lengths are too long for substitutions per site, so nearly all quartets weigh "
-            "almost zero; for dated trees, use --weights support or none"
+            f"almost zero; for dated trees, use {spelled('weights', 'support')} or none"
         )
     return weights
 

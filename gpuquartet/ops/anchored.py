@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
-from gpuquartet.backends.placement import backend_of
-from gpuquartet.backends.quartet_table import kernels_for_counts
+from gpuquartet.backends.placement import backend_of, kernels_for
 from gpuquartet.errors import InputError
 from gpuquartet.ops.arguments import checked_indices, checked_sets, on_host, taxon_indices
 from gpuquartet.trees.quartet_table import sort_quartets
@@ -100,10 +99,10 @@ def anchored_distances(
         return backend.evaluate(lambda xp: backend.from_host(matrix))
     if (alpha, beta, f) != (1.0, _LN_3, None):
         raise InputError("alpha, beta and f belong to the general form, which takes quartets and lengths")
-    kernels = kernels_for_counts(genes, all_four_sets=True)
-    fixed = _checked_anchors(taxon_indices(anchors, kernels.genes, "the anchor"))
-    place = anchors_first(len(kernels.genes.taxa), fixed)
-    request = CountRequest.of(place[kernels.genes.species_of], anchors=len(fixed))
+    kernels = kernels_for(genes, all_four_sets=True)
+    fixed = _checked_anchors(taxon_indices(anchors, kernels.data, "the anchor"))
+    place = anchors_first(len(kernels.taxa), fixed)
+    request = CountRequest.of(place[kernels.species_of], anchors=len(fixed))
 
     def distances(xp: Any) -> Array:
         matrix = anchored_matrix(

@@ -12,7 +12,7 @@ from gpuquartet.errors import InputError
 from gpuquartet.trees.names import find_taxa, name_key, taxon_index
 
 if TYPE_CHECKING:
-    from gpuquartet.trees.genes import GeneTrees
+    from gpuquartet.trees.names import HasTaxa
 
 
 def on_host(values: Any) -> NDArray[Any]:
@@ -22,7 +22,7 @@ def on_host(values: Any) -> NDArray[Any]:
         raise InputError("the rows of the table differ in length") from None
 
 
-def taxon_indices(taxa: Any, genes: GeneTrees, role: str) -> NDArray[np.int32]:
+def taxon_indices(taxa: Any, genes: HasTaxa, role: str) -> NDArray[np.int32]:
     """Indices, in the shape in which names or indices were given. One string may list names with commas."""
     if isinstance(taxa, str):
         return np.array(find_taxa(taxa, genes, role), np.int32)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
-from gpuquartet.backends.quartet_table import TableKernels, kernels_for_counts
+from gpuquartet.backends.placement import kernels_for
 from gpuquartet.errors import InputError
 from gpuquartet.memory import require_memory
 from gpuquartet.ops.arguments import checked_sets, taxon_indices
@@ -67,16 +67,16 @@ def quartet_frequencies(
     >>> gq.quartet_frequencies(genes, [["B", "C", "D"]], rooted=True)
     array([[2., 0., 1.]])
     """
-    kernels = kernels_for_counts(genes)
-    trees = kernels.genes
+    kernels = kernels_for(genes)
+    trees = kernels.data
     outgroups = taxon_indices(outgroup, trees, "the outgroup").ravel().tolist()
     rooted = rooted or bool(outgroups)
     if not rooted:
-        request = CountRequest.of(trees.species_of)
-    elif isinstance(kernels, TableKernels):
+        request = CountRequest.of(kernels.species_of)
+    elif kernels.table is not None:
         raise InputError("rooted triples need gene trees, and this is a table of quartets")
     else:
-        roots = root_edges(trees, outgroups, "counting triples")
+        roots = root_edges(kernels.genes, outgroups, "counting triples")
         kernels, request = triple_counting(kernels, roots, CountReducer.COUNTS)
     if four_sets is not None:
         chosen = checked_sets(taxon_indices(four_sets, trees, "the taxon"), 4 - rooted)

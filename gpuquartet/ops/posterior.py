@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpuquartet.backends.placement import backend_of
 from gpuquartet.errors import InputError
+from gpuquartet.options import number
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Array
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
 DEFAULT_RATE = 0.5
 # Beyond this, the difference of two log-gamma values keeps too few digits.
 _MOST_GENES = 1e11
+RATES = number("a number from 0 up, such as 0.5", lambda rate: 0 <= rate <= _MOST_GENES)
 
 
 def local_posterior(counts: Array, rate: float = DEFAULT_RATE) -> Array:
@@ -52,7 +52,7 @@ def local_posterior(counts: Array, rate: float = DEFAULT_RATE) -> Array:
     array([[0.667, 0.167, 0.167],
            [0.333, 0.333, 0.333]])
     """
-    check_rate(rate)
+    RATES.check("rate", rate)
     backend = backend_of(counts)
     if backend.on_host:
         try:
@@ -64,8 +64,3 @@ def local_posterior(counts: Array, rate: float = DEFAULT_RATE) -> Array:
     if counts.shape[-1:] != (3,):
         raise InputError(f"counts must have shape (..., 3), one value per topology, not {counts.shape}")
     return backend.evaluate(lambda xp: backend.local_posterior(counts, float(rate)))
-
-
-def check_rate(rate: float) -> None:
-    if not (isinstance(rate, Real) and math.isfinite(rate) and 0 <= float(rate) <= _MOST_GENES):
-        raise InputError(f"the prior's rate must be a number from 0 up, such as 0.5, not {rate!r}")

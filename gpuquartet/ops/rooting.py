@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
 from gpuquartet.errors import InputError
-from gpuquartet.messages import log
+from gpuquartet.notes import Notes
+from gpuquartet.options import spelled
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
@@ -21,14 +22,15 @@ _NAMES_SHOWN = 3
 
 
 def root_edges(
-    genes: GeneTrees, outgroup: Sequence[int], purpose: str, warn: bool = True
+    genes: GeneTrees, outgroup: Sequence[int], purpose: str, notes: Notes | None = None
 ) -> NDArray[np.int32]:
     """The node below each gene's root: its first outgroup's leaf, else as written. -1 for a gene to skip."""
     if not len(outgroup):
         if (genes.root_edge < 0).any():
             raise InputError(
                 f"{purpose} needs rooted gene trees, and {_some(genes, genes.root_edge < 0)} have no two-way "
-                "root; name an outgroup with --outgroup, or use a method for unrooted genes such as qdc"
+                f"root; name an outgroup with {spelled('outgroup')}, or use a method for unrooted genes "
+                "such as qdc"
             )
         return genes.root_edge
     absent = np.iinfo(np.int32).max
@@ -40,8 +42,10 @@ def root_edges(
     preference[individuals] = np.arange(len(individuals))
     ranks = preference[genes.taxon]
     lacking = ranks.min(axis=1) == absent
-    if warn and lacking.any():
-        log.warning("%s skips %s, which have no outgroup to be rooted on", purpose, _some(genes, lacking))
+    if lacking.any():
+        (notes or Notes()).warn(
+            f"{purpose} skips {_some(genes, lacking)}, which have no outgroup to be rooted on"
+        )
     return np.where(lacking, -1, ranks.argmin(axis=1)).astype(np.int32)
 
 
@@ -56,7 +60,7 @@ def triple_counting(
 ) -> tuple[Kernels, CountRequest]:
     """Kernels and a request whose four-sets are the rooted triples: group 0 is the root, t + 1 is taxon t."""
     rooted = kernels.backend.load(_with_root_leaf(kernels.genes, np.maximum(roots, 0)))
-    request = CountRequest.of(np.append(kernels.genes.species_of + 1, 0), reducer, anchors=1)
+    request = CountRequest.of(np.append(kernels.species_of + 1, 0), reducer, anchors=1)
     return rooted.reweighted(kernels.weight * (roots >= 0)), request
 
 

@@ -51,7 +51,7 @@ def render(result: Result) -> str:
         warnings=_items(result.warnings),
         no_warnings="" if result.warnings else "hidden",
         no_lengths="" if layouts[0].scale else "hidden",
-        no_genes="" if len(result.genes) else "hidden",
+        no_genes="" if result._has_genes else "hidden",
         label_choices="".join(
             f'<option value="{column}">{name}</option>' for column, name in choices.items()
         ),
@@ -69,7 +69,7 @@ def render(result: Result) -> str:
 
 def _facts(result: Result) -> Iterable[tuple[str, str]]:
     table = result.branches
-    if len(result.genes):
+    if result._has_genes:
         yield "Gene trees", f"{len(result.genes):,}"
     yield "Method", "given tree" if result.method == "score" else result.method
     yield "Weights", result.weights
@@ -95,7 +95,7 @@ def _data(result: Result, label_choices: Iterable[str]) -> dict[str, Any]:
         "groups": result._annotated.branches.groups.tolist(),
         "labels": {column: branch_labels(table, column) for column in label_choices},
     }
-    if len(result.genes):
+    if result._has_genes:
         by_branch = np.ascontiguousarray(result.resolutions.T)
         data["resolutions"] = base64.b64encode(zlib.compress(by_branch.data, 4)).decode()
         data["genes"] = _columns(result.gene_table)

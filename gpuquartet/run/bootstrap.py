@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from logging import LogRecord
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
-from gpuquartet.messages import log, progress
+from gpuquartet.io.read.options import Reading
+from gpuquartet.messages import progress
+from gpuquartet.methods.weights import choose_weights
+from gpuquartet.notes import Notes
+from gpuquartet.options import spelled
 from gpuquartet.support.conflict import taxa_in_genes
 from gpuquartet.trees import edit
 from gpuquartet.trees.genes import GeneTrees
@@ -22,61 +22,67 @@ from gpuquartet.trees.names import find_taxa
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
-    from gpuquartet.methods.options import Options
+    from gpuquartet.methods.options import MethodOptions
+    from gpuquartet.run.pipeline import Run
     from gpuquartet.trees.species import SpeciesTree
 
-    Search = Callable[[Kernels, Options], SpeciesTree]
+    Search = Callable[[Kernels, MethodOptions], SpeciesTree]
 
 
-@dataclass(frozen=True)
 class Bootstrap:
-    replicates: int
-    resample: str
-    pool: GeneTrees | None = None
-    """The bootstrap trees of all genes, when sites are resampled."""
-    gene_of: NDArray[np.integer] | None = None
-    """The gene that each of them belongs to."""
+    def __init__(self, run: Run) -> None:
+        if run.kernels.table is not None:
+            raise InputError(f"{spelled('bootstrap')} needs gene trees, and the input is a table")
+        self.run, resampling = run, run.request.resampling
+        self.replicates, self.resample = resampling.bootstrap or 0, resampling.resampled
+        resampled = self.resample.replace("both", "genes and sites")
+        run.notes.tell(f"Bootstrap: {self.replicates} replicates, resampling {resampled}")
 
-    @classmethod
-    def planned(cls, replicates: int, resample: str, trees: Any, genes: GeneTrees, map: Any) -> Bootstrap:
-        """Read the bootstrap trees, if any, and check them against the genes."""
-        if len(genes) == 0:
-            raise InputError("--bootstrap needs gene trees, and the input is a table")
-        if trees is None:
-            return cls(replicates, resample)
-        from gpuquartet.io.read.bootstrap_lists import bootstrap_files
-        from gpuquartet.io.read.options import Reading
-        from gpuquartet.io.read.reader import read_by_file
-        from gpuquartet.notes import Notes
-
-        if map is None and genes.individuals != genes.taxa:
-            map = {
-                name: genes.taxa[taxon]
-                for name, taxon in zip(genes.individuals, genes.species_of, strict=True)
-            }
-        pool, gene_of = read_by_file(bootstrap_files(trees), Reading(map=map), Notes())
-        find_taxa(pool.taxa, genes, "the bootstrap trees' taxon")
-        if (files := len(np.unique(gene_of))) != len(genes):
-            log.warning("there are bootstrap trees for %d genes, but %d gene trees", files, len(genes))
-        return cls(replicates, resample, pool, gene_of)
-
-    def run(self, search: Search, kernels: Kernels, options: Options) -> list[SpeciesTree]:
+    def trees(self, search: Search) -> list[SpeciesTree]:
         """The replicates' trees, over the genes' taxa. Each lacks the taxa that its sample lost."""
+        run, kernels = self.run, self.run.kernels
+        # Whatever a method notes, it would repeat for each replicate, and says again for the main tree.
+        options = replace(run.options, notes=Notes(quiet=True))
         rng = np.random.default_rng(options.seed)
-        samples = self._site_samples(rng) if self.pool is not None else self._gene_samples(kernels, rng)
+        if self.resample == "genes":
+            samples = self._gene_samples(kernels, rng)
+        else:
+            pool, gene_of = self._bootstrap_trees()
+            title = "Weights of bootstrap trees"
+            weighting = choose_weights(pool, options.weights, run.method.weights, run.notes, title)
+            options = replace(options, weighting=run.weighting_of(pool, weighting))
+            samples = self._site_samples(pool, gene_of, rng)
         trees = []
-        with progress("Bootstrap", self.replicates, "replicate") as advance, _unlogged():
+        with progress("Bootstrap", self.replicates, "replicate") as advance:
             for tree in kernels.each(partial(_replicate, search, options), samples):
                 trees.append(tree)
                 advance(1)
-        if incomplete := sum(len(tree.leaf_order) < len(kernels.genes.taxa) for tree in trees):
-            log.warning(
-                "%d of %d bootstrap replicates drew no gene with some taxon; they do not support "
-                "the branches that need it",
-                incomplete,
-                len(trees),
+        if incomplete := sum(len(tree.leaf_order) < len(kernels.taxa) for tree in trees):
+            run.notes.warn(
+                f"{incomplete} of {len(trees)} bootstrap replicates drew no gene with some taxon; they do "
+                "not support the branches that need it"
             )
         return trees
+
+    def _bootstrap_trees(self) -> tuple[GeneTrees, np.ndarray]:
+        """Those of all genes, checked against the genes, and the gene that each belongs to."""
+        from gpuquartet.io.read.bootstrap_lists import bootstrap_files
+        from gpuquartet.io.read.reader import read_by_file
+
+        request, genes, notes = self.run.request, self.run.kernels.genes, self.run.notes
+        species = request.reading.map
+        if species is None and genes.individuals != genes.taxa:
+            species = dict(
+                zip(genes.individuals, [genes.taxa[each] for each in genes.species_of], strict=True)
+            )
+        given = request.reading
+        reading = Reading(map=species, exclude=given.exclude, exclude_genes=given.exclude_genes)
+        paths = bootstrap_files(request.resampling.bootstrap_trees)
+        pool, gene_of = read_by_file(paths, reading, notes, threads=request.compute.threads)
+        find_taxa(pool.taxa, genes, "the bootstrap trees' taxon")
+        if (files := len(np.unique(gene_of))) != len(genes):
+            notes.warn(f"there are bootstrap trees for {files} genes, but {len(genes)} gene trees")
+        return pool, gene_of
 
     def _gene_samples(self, kernels: Kernels, rng: np.random.Generator) -> Iterator[Any]:
         """Weights for the loaded genes, or new genes if a taxon is lost, which methods must not be given."""
@@ -93,10 +99,11 @@ class Bootstrap:
             else:
                 yield replace(edit.select(genes, np.flatnonzero(drawn)), weight=drawn[drawn > 0])
 
-    def _site_samples(self, rng: np.random.Generator) -> Iterator[GeneTrees]:
+    def _site_samples(
+        self, pool: GeneTrees, gene_of: np.ndarray, rng: np.random.Generator
+    ) -> Iterator[GeneTrees]:
         """Each gene's trees are shuffled once, and every draw of that gene takes the next."""
-        assert self.pool is not None and self.gene_of is not None
-        _, gene_of, available = np.unique(self.gene_of, return_inverse=True, return_counts=True)
+        _, gene_of, available = np.unique(gene_of, return_inverse=True, return_counts=True)
         genes = len(available)
         if self.resample == "both":
             draws = rng.multinomial(genes, np.full(genes, 1 / genes), self.replicates)
@@ -112,31 +119,16 @@ class Bootstrap:
         unused = np.cumsum(available) - available
         for counts in draws:
             first = np.repeat(unused - (np.cumsum(counts) - counts), counts)
-            yield edit.select(self.pool, shuffled[first + np.arange(len(first))])
+            yield edit.select(pool, shuffled[first + np.arange(len(first))])
             unused = unused + counts
 
 
-@contextmanager
-def _unlogged() -> Iterator[None]:
-    """Whatever a method logs, it would repeat for each replicate, and says again for the main tree."""
-    thread = threading.get_ident()
-
-    def from_elsewhere(record: LogRecord) -> bool:
-        return record.thread != thread
-
-    log.filters.insert(0, from_elsewhere)
-    try:
-        yield
-    finally:
-        log.removeFilter(from_elsewhere)
-
-
-def _replicate(search: Search, options: Options, kernels: Kernels, sample: Any) -> SpeciesTree:
+def _replicate(search: Search, options: MethodOptions, kernels: Kernels, sample: Any) -> SpeciesTree:
     if not isinstance(sample, GeneTrees):
         return search(kernels.reweighted(sample), options)
     sample = edit.restrict(sample, edit.present_taxa(sample))
     original = np.array(find_taxa(sample.taxa, kernels.genes), np.int32)
-    local = np.full(len(kernels.genes.taxa), -1, np.int32)
+    local = np.full(len(kernels.taxa), -1, np.int32)
     local[original] = np.arange(len(original))
     constraint = options.constraint
     usable = constraint is not None and np.count_nonzero(local[constraint.leaf_order] >= 0) > 3

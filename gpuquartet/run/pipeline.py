@@ -1,208 +1,251 @@
-"""The steps that inferring and scoring share, before the tree is known and after."""
+"""The one pipeline: read the input, load it on a back end, run a method, and annotate its tree."""
 
 from __future__ import annotations
 
-import functools
-import logging
-import os
-import threading
+import copy
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ParamSpec
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpuquartet.backends.placement import PlacedGenes, host_genes
+from gpuquartet.backends.placed import PlacedGenes
+from gpuquartet.backends.placement import host_genes, kernels_for
 from gpuquartet.errors import InputError
-from gpuquartet.io.read.options import Reading
 from gpuquartet.io.read.reader import read_input
-from gpuquartet.messages import busy, log
+from gpuquartet.messages import busy
+from gpuquartet.methods.registry import listed
+from gpuquartet.methods.weights import choose_weights
 from gpuquartet.notes import Notes, counted, examples
+from gpuquartet.options import spelled
+from gpuquartet.references import short_citation
 from gpuquartet.result import Result
-from gpuquartet.support.annotated import AnnotatedTree
-from gpuquartet.support.rooting import rooted_on
+from gpuquartet.support.annotated import annotate_tree
+from gpuquartet.support.rooting import ladderized, rooted_on
 from gpuquartet.trees import edit
-from gpuquartet.trees.genes import GeneTrees
 from gpuquartet.trees.names import find_taxa
 from gpuquartet.trees.quartet_table import QuartetTable
 from gpuquartet.trees.species import SpeciesTree
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from gpuquartet.backends.interface import Kernels
     from gpuquartet.backends.queries import Weighting
-    from gpuquartet.methods.options import Options
+    from gpuquartet.methods.options import MethodOptions
     from gpuquartet.methods.registry import Method
-    from gpuquartet.support.settings import Settings
+    from gpuquartet.run.request import Request
+    from gpuquartet.trees.genes import GeneTrees
 
-Arguments = ParamSpec("Arguments")
-_LONGEST_ARGUMENT = 1000
-
-
-def recorded(analysis: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Note in the result how the analysis was called, how long it took and what it warned of."""
-
-    @functools.wraps(analysis)
-    def run(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        started, thread, warnings = time.perf_counter(), threading.get_ident(), []
-
-        def note(record: logging.LogRecord) -> bool:
-            if record.levelno == logging.WARNING and record.thread == thread:
-                warnings.append(record.getMessage())
-            return True
-
-        # A filter, since a handler would stop Python from showing warnings when logging is not set up.
-        log.addFilter(note)
-        try:
-            result = analysis(*args, **keywords)
-        finally:
-            log.removeFilter(note)
-        result.warnings = list(dict.fromkeys([*result.genes.warnings, *warnings]))
-        shown = [_spelled(*argument) for argument in zip(("genes", "tree"), args, strict=False)]
-        shown += [f"{name}={_spelled(name, value)}" for name, value in keywords.items()]
-        result._options = described_options(keywords)
-        result.command = f"gq.{analysis.__name__}({', '.join(shown)})"
-        result.seconds = time.perf_counter() - started
-        return result
-
-    return run
+    Observer = Callable[[Kernels, SpeciesTree], None]
 
 
-def described_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a call's options that change the analysis and leave no other trace in its result."""
-    given = {name: value for name, value in options.items() if value is not None and value is not False}
-    described = {name: given[name] for name in ("collapse", "multicopy", "builder") if name in given}
-    return described | ({"constraint": True} if "constraint" in given else {})
+class Run:
+    """A request and its input, which is read at once. The later steps happen when they are first needed."""
 
+    def __init__(self, request: Request, source: Any) -> None:
+        self.request, self.method, self.notes = request, request.method, Notes()
+        for name in request.unused:
+            self.notes.warn(f"{spelled(name)} has no effect on {spelled('method', self.method.name)}")
+        reading = request.reading
+        if request.resampling.bootstrap_trees is not None and hasattr(source, "taxa"):
+            # For genes that have been read, a map is for their bootstrap trees.
+            reading = replace(reading, map=None)
+        self._input = read_input(
+            source,
+            reading,
+            self.notes,
+            threads=request.compute.threads,
+            supports_needed=request.needs_supports,
+            triples="triples" in self.method.inputs,
+        )
+        if isinstance(self._input, QuartetTable):
+            _check_table(self._input, self.method)
 
-def _spelled(name: str, value: Any) -> str:
-    """An argument as Python source; an object, or a long list or text, goes by the parameter's name."""
-    if isinstance(value, os.PathLike):
-        value = os.fspath(value)
-    items = value if isinstance(value, list | tuple) else [value]
-    plain = all(isinstance(item, str | float | int | None) for item in items)
-    return repr(value) if plain and len(repr(value)) <= _LONGEST_ARGUMENT else name
+    @property
+    def data(self) -> GeneTrees | QuartetTable:
+        """The input, on the host."""
+        return host_genes(self._input) if isinstance(self._input, PlacedGenes) else self._input
 
+    @cached_property
+    def kernels(self) -> Kernels:
+        return kernels_for(self._input, self.request.compute, self.notes, self.method.all_four_sets)
 
-def gather_genes(
-    source: Any, threads: int | None, supports_needed: bool, triples: bool = False, **reading: Any
-) -> Any:
-    """Genes or a quartet table, read from the source with these options unless it has been read already."""
-    options = Reading(**reading)
-    return read_input(
-        source, options, Notes(), threads=threads, supports_needed=supports_needed, triples=triples
-    )
+    @cached_property
+    def outgroup(self) -> tuple[int, ...]:
+        names = self.request.annotation.outgroup
+        if names is None:
+            return ()
+        if not isinstance(names, Iterable):
+            raise InputError(f"the outgroup is a taxon's name or a list of names, not {names!r}")
+        taxa = find_taxa(names, self.data)
+        if len(taxa) == len(self.data.taxa):
+            raise InputError(f"{spelled('outgroup')} names every taxon, which leaves no ingroup")
+        return taxa
 
+    @cached_property
+    def score_weighting(self) -> Weighting:
+        """The weights of the score and of the annotation."""
+        genes = self.kernels.genes if self.kernels.table is None else None
+        return choose_weights(genes, self.request.options.weights, self.method.weights, self.notes)
 
-def _in_place_of(source: Any, genes: GeneTrees) -> Any:
-    """Edited genes, on the back end of the originals."""
-    return genes.to(source.backend) if isinstance(source, PlacedGenes) else genes
+    @cached_property
+    def options(self) -> MethodOptions:
+        """The request's, in terms of this input. Only those that the method takes are left."""
+        given, outgroup = self.request.options, self.outgroup
+        weighting = self.weighting_of(self.data, self.score_weighting)
+        if weighting != self.score_weighting:
+            self.notes.tell(f"Weights of the method itself: {weighting}")
+        self.notes.cite(self.method.paper_for(weighting), first=True)
+        return replace(
+            given,
+            **{name: getattr(type(given), name) for name in self.request.unused},
+            constraint=None if given.constraint is None else self.read_tree(given.constraint),
+            seed=int(given.seed),
+            weighting=weighting,
+            outgroup=outgroup,
+            notes=self.notes,
+        )
 
+    def weighting_of(self, data: GeneTrees | QuartetTable, score_weighting: Weighting) -> Weighting:
+        """The weights that the method itself uses."""
+        if self.request.options.weights != "auto":
+            return score_weighting
+        return self.method.automatic_weighting(data, score_weighting)
 
-def restricted_to(data: Any, tree: SpeciesTree) -> tuple[Any, SpeciesTree]:
-    """The genes without the taxa that a tree to score lacks, and the tree over those that remain."""
-    if len(tree.leaf_order) == len(data.taxa):
-        return data, tree
-    if isinstance(data, QuartetTable):
-        raise InputError("a tree scored on a table of quartets must have all of the table's taxa")
-    kept = np.zeros(len(data.taxa), bool)
-    kept[tree.leaf_order] = True
-    lacking = [data.taxa[taxon] for taxon in np.flatnonzero(~kept)]
-    log.warning(
-        "the species tree lacks %d of the genes' taxa, so the genes are restricted to the others: %s",
-        len(lacking),
-        examples(lacking, len(lacking), shown=20),
-    )
-    genes = edit.restrict(host_genes(data), np.flatnonzero(kept))
-    return _in_place_of(data, genes), tree.relabelled(np.cumsum(kept) - 1)
+    def infer(self) -> Result:
+        tree, replicates = self.search()
+        return self.annotate(tree, replicates, ladderize=True)
 
+    def score(self, source: Any) -> Result:
+        run, tree = self.restricted_to(self.read_tree(source))
+        self.request.annotation.check_input(run.kernels)
+        return run.annotate(tree)
 
-def outgroup_names(outgroup: str | Sequence[str] | None, genes: GeneTrees) -> tuple[str, ...]:
-    """The outgroup as the genes spell it."""
-    if outgroup is None:
-        return ()
-    if not isinstance(outgroup, Iterable):
-        raise InputError(f"the outgroup is a taxon's name or a list of names, not {outgroup!r}")
-    names = tuple(genes.taxa[taxon] for taxon in find_taxa(outgroup, genes))
-    if len(names) == len(genes.taxa):
-        raise InputError("--outgroup names every taxon, which leaves no ingroup")
-    return names
+    def distances(self) -> NDArray[np.float64]:
+        matrix = self.method.matrix(self.kernels, self.options)
+        if unseen := np.count_nonzero(np.isnan(matrix)) // 2:
+            self.notes.warn(f"{unseen} pairs of taxa share no gene; their distance is written as NaN")
+        return matrix
 
+    def search(self, observe: Observer | None = None) -> tuple[SpeciesTree, list[SpeciesTree]]:
+        """The method's tree, and those of the bootstrap. ``observe`` sees each replicate with its genes."""
+        if len(self.data.taxa) < 3:
+            raise InputError(f"a species tree needs three species, and the genes hold {len(self.data.taxa)}")
+        self.request.annotation.check_input(self.kernels)
+        options = self.options
+        self.notes.tell(f"Method: {self.method.name}, on {self.kernels.backend.name}")
+        replicates = []
+        if self.request.resampling.bootstrap:
+            from gpuquartet.run.bootstrap import Bootstrap
 
-def built_by(method: Method, kernels: Kernels, options: Options) -> SpeciesTree:
-    """The method's tree, or the only tree there is."""
-    taxa = len(kernels.genes.taxa)
-    if taxa > 3:
-        return method.run(kernels, options)
-    return SpeciesTree.from_edges([(leaf, taxa) for leaf in range(taxa)], [*range(taxa), -1], taxa)
+            replicates = Bootstrap(self).trees(partial(run_method, self.method, observe=observe))
+        with busy("Building the tree"):
+            return run_method(self.method, self.kernels, options), replicates
 
+    def read_tree(self, source: Any) -> SpeciesTree:
+        from gpuquartet.io.read.species_trees import read_species_tree
 
-@busy("Annotating")
-def conclude(
-    kernels: Kernels,
-    tree: SpeciesTree,
-    method: str,
-    weights: Weighting,
-    settings: Settings,
-    arrange: Callable[[SpeciesTree], SpeciesTree] = lambda tree: tree,
-    own_lengths: bool = False,
-    replicates: Sequence[SpeciesTree] = (),
-) -> Result:
-    """Root and annotate a tree."""
-    genes = kernels.genes
-    if settings.outgroup:
-        tree = rooted_on(tree, [genes.taxa.index(name) for name in settings.outgroup], genes.taxa)
-    tree = arrange(tree)
-    if settings.topology_only and settings.collapse_polytomies is None:
-        return Result(replace(tree, length=None), method, weights, settings, kernels)
-    annotated = AnnotatedTree.of(kernels, tree, weights, settings.prior_rate, own_lengths)
-    citations = ["Sayyari and Mirarab 2016 (local posterior probabilities)"]
-    _explain_gaps(annotated, settings)
-    if settings.lengths == "substitutions":
-        from gpuquartet.support.substitutions import substitution_lengths
+        return read_species_tree(source, self.data, self.notes)
 
-        lengths = substitution_lengths(kernels, tree, settings.gene_length)
-        annotated = replace(annotated, tree=replace(tree, length=lengths))
-        citations.append("Tabatabaee et al. 2023 (CASTLES)")
-        log.info("Lengths: substitutions per site")
-        if not settings.outgroup:
-            log.warning(
-                "no --outgroup was given, so substitution lengths rely on the tree's root being right"
+    def restricted_to(self, tree: SpeciesTree) -> tuple[Run, SpeciesTree]:
+        """The run without the taxa that a tree to score lacks, and the tree over those that remain."""
+        data = self.data
+        if len(tree.leaf_order) == len(data.taxa):
+            return self, tree
+        if isinstance(data, QuartetTable):
+            raise InputError("a tree scored on a table of quartets must have all of the table's taxa")
+        kept = np.isin(np.arange(len(data.taxa)), tree.leaf_order)
+        lacking = [data.taxa[taxon] for taxon in np.flatnonzero(~kept)]
+        self.notes.warn(
+            f"the species tree lacks {len(lacking)} of the genes' taxa, so the genes are restricted to the "
+            f"others: {examples(lacking, len(lacking), shown=20)}"
+        )
+        self.notes.record(
+            f"The genes were pruned of {counted(len(lacking), 'taxon', 'taxa')} not in the tree."
+        )
+        genes = edit.restrict(data, np.flatnonzero(kept))
+        run = copy.copy(self)
+        run._input = self._input.alike(genes) if isinstance(self._input, PlacedGenes) else genes
+        for step in ("kernels", "outgroup", "score_weighting", "options"):
+            vars(run).pop(step, None)
+        return run, tree.relabelled(np.cumsum(kept) - 1)
+
+    @busy("Annotating")
+    def annotate(
+        self, tree: SpeciesTree, replicates: Sequence[SpeciesTree] = (), ladderize: bool = False
+    ) -> Result:
+        """Root and annotate a tree."""
+        request, notes, taxa, options = self.request, self.notes, self.data.taxa, self.options
+        settings = replace(request.annotation, outgroup=tuple(taxa[taxon] for taxon in self.outgroup))
+        if self.outgroup:
+            tree = rooted_on(tree, self.outgroup, taxa, notes)
+        tree = ladderized(tree) if ladderize else tree
+        annotated = score = None
+        if not settings.topology_only or settings.collapse_polytomies is not None:
+            own_lengths = self.method.own_lengths and tree.length is not None
+            annotated, score = annotate_tree(
+                self.kernels, tree, self.score_weighting, settings, notes, own_lengths, replicates
             )
-    if replicates:
-        from gpuquartet.support.replicates import percentages
+            tree = annotated.tree
+        return Result(
+            tree=replace(tree, length=None if settings.topology_only else tree.length, taxa=taxa),
+            method=self.method.name,
+            weights=options.weighting,
+            score_weights=self.score_weighting,
+            settings=settings,
+            citations=self.citations,
+            warnings=list(notes.warnings),
+            command=request.command,
+            seconds=time.perf_counter() - request.started,
+            seed=options.seed if self.method.function else None,
+            bootstrap=len(replicates),
+            resampled=request.resampling.resampled if replicates else None,
+            _kernels=self.kernels,
+            _annotation=annotated,
+            _known_score=score,
+            _replicates=replicates,
+            _input_steps=tuple(notes.steps),
+            _method_steps=tuple(options.sentences()),
+        )
 
-        annotated.columns["bootstrap"] = percentages(tree, annotated.branches, replicates)
-    if settings.collapse_polytomies is not None:
-        annotated = annotated.without_polytomy_failures(settings.collapse_polytomies)
-        citations.append("Sayyari and Mirarab 2018 (polytomy test)")
-    tree = replace(annotated.tree, length=None) if settings.topology_only else annotated.tree
-    result = Result(tree, method, weights, settings, kernels, annotated, citations, _replicates=replicates)
-    # Scored now rather than on demand, since a cluster may be gone by then.
-    score = result.score if isinstance(result.score, int) else f"{result.score:.12g}"
-    log.info("Quartet score: %s (normalised: %.6f)", score, result.normalized_score)
-    return result
+    @property
+    def citations(self) -> list[str]:
+        return [short_citation(paper) for paper in self.notes.papers]
 
 
-def _explain_gaps(annotated: AnnotatedTree, settings: Settings) -> None:
-    """Say which values are not estimates."""
-    if len(annotated.tree.leaf_order) == 3:
-        log.warning(
-            "three species have only one unrooted tree, with no internal branch: its topology, root and "
-            "support cannot be estimated, only the terminal lengths of species with several individuals"
+def run_method(
+    method: Method, kernels: Kernels, options: MethodOptions, observe: Observer | None = None
+) -> SpeciesTree:
+    """The method's tree, or the only tree there is."""
+    taxa = len(kernels.taxa)
+    if taxa > 3:
+        tree = method.run(kernels, options)
+    else:
+        tree = SpeciesTree.from_edges([(leaf, taxa) for leaf in range(taxa)], [*range(taxa), -1], taxa)
+    if observe is not None:
+        observe(kernels, tree)
+    return tree
+
+
+def _check_table(table: QuartetTable, method: Method) -> None:
+    """Refuse a table that the method cannot use, or whose taxa it could not place in one tree."""
+    if table.rooted and "triples" not in method.inputs:
+        instead = spelled("method", listed("inputs", "triples"))
+        raise InputError(f"{method.name} cannot use a list of rooted triples; use {instead}")
+    if not table.rooted and "quartets" not in method.inputs:
+        raise InputError(
+            f"{method.name} needs {'gene trees' if 'genes' in method.inputs else 'rooted triples'}, and the "
+            f"input is a table of quartets; with a table, {spelled('method')} can be "
+            f"{listed('inputs', 'quartets')}"
         )
-    if unresolved := int((~annotated.branches.resolved).sum()):
-        log.warning(
-            "a polytomy leaves %s without support, and with length 1",
-            counted(unresolved, "branch", "branches"),
-        )
-    if uninformed := int((annotated.columns["en"] == 0).sum()):
-        log.warning(
-            "no gene has a weighted quartet around %s; the posterior there is 1/3",
-            counted(uninformed, "branch", "branches"),
-        )
-    if settings.lengths == "coalescent" and not settings.topology_only:
-        log.info(
-            "Lengths: coalescent units. A terminal branch has an estimate only if its species has several "
-            "individuals, and is otherwise written as 1; for dating, use --lengths substitutions"
-        )
+    if method.function:
+        from gpuquartet.builders.distance import require_connected
+
+        rows = table.four_sets[table.weights.any(axis=1), : 4 - table.rooted]
+        together = np.full((len(table.taxa),) * 2, np.nan)
+        for column in rows.T[1:]:
+            together[rows[:, 0], column] = together[column, rows[:, 0]] = 0
+        require_connected(together, table.taxa)

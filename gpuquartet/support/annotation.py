@@ -31,7 +31,7 @@ def annotate(
     resolved = branches.resolved
     # With R first, the kernel's topologies are ASTRAL-III's: LR|SO, RS|LO, RO|LS.
     arcs = branches.groups[resolved][:, [RIGHT, LEFT, SISTER, OTHER], None]
-    queries = Queries.of_species(kernels.genes.species_of, tree.leaf_order, arcs)
+    queries = Queries.of_species(kernels.species_of, tree.leaf_order, arcs)
     f, genes = frequencies(kernels, queries, weights)
     backend = kernels.backend
     pp = backend.to_host(backend.local_posterior(backend.from_host(f), rate)) if len(f) else f
@@ -86,7 +86,7 @@ def polytomy_test(f: Floats, genes: Floats) -> Floats:
 def terminal_lengths(kernels: Kernels, tree: SpeciesTree, weights: Weighting, rate: float) -> Floats:
     """For each node, the coalescent length of a leaf whose species has several individuals; otherwise NaN."""
     lengths = np.full(len(tree), np.nan)
-    species_of = kernels.genes.species_of
+    species_of = kernels.species_of
     if len(species_of) == len(tree.leaf_order):
         return lengths
     upper = upper_groups(tree)

@@ -27,7 +27,7 @@ MISSING, CONCORDANT, ALTERNATIVE2, ALTERNATIVE3, OTHER_CONFLICT, UNRESOLVED = ra
 
 def gene_resolutions(kernels: Kernels, tree: SpeciesTree, branches: Branches) -> NDArray[np.int8]:
     """genes × branches codes of RESOLUTIONS; MISSING throughout for a branch that meets a polytomy."""
-    arcs = Queries.of_species(kernels.genes.species_of, tree.leaf_order, branches.groups.reshape(-1, 2))
+    arcs = Queries.of_species(kernels.species_of, tree.leaf_order, branches.groups.reshape(-1, 2))
     return _gpuquartet.resolutions.of_genes(kernels.genes, arcs.order, arcs.ranges, kernels.backend.threads)
 
 

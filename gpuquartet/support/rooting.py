@@ -6,18 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuquartet.messages import log
+from gpuquartet.notes import Notes
 from gpuquartet.trees.species import SpeciesTree
 
 
-def rooted_on(tree: SpeciesTree, outgroup: Sequence[int], taxa: Sequence[str]) -> SpeciesTree:
+def rooted_on(tree: SpeciesTree, outgroup: Sequence[int], taxa: Sequence[str], notes: Notes) -> SpeciesTree:
     """Root on the branch that parts the outgroup from the rest or, failing that, on its first taxon."""
     node, monophyletic = _root_branch(tree, outgroup)
     if not monophyletic:
-        log.warning(
-            "the outgroups %s are not monophyletic in the species tree, so it is rooted on %s alone",
-            ", ".join(taxa[taxon] for taxon in outgroup),
-            taxa[outgroup[0]],
+        notes.warn(
+            f"the outgroups {', '.join(taxa[taxon] for taxon in outgroup)} are not monophyletic in the "
+            f"species tree, so it is rooted on {taxa[outgroup[0]]} alone"
         )
     return tree.rooted_above(node)
 

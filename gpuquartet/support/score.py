@@ -58,7 +58,7 @@ def node_scores(
 
 
 def _individual_spans(kernels: Kernels, tree: SpeciesTree) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    clades = Queries.of_species(kernels.genes.species_of, tree.leaf_order, tree.spans)
+    clades = Queries.of_species(kernels.species_of, tree.leaf_order, tree.spans)
     return clades.order, clades.ranges
 
 
@@ -137,7 +137,8 @@ def _first_topology(kernels: Kernels, queries: Queries, weighting: Weighting) ->
 def _exact_counts(kernels: Kernels, queries: Queries) -> NDArray[np.object_]:
     """Python integers. Where a gene's count could overflow 64 bits, the first group is cut in pieces."""
     start, count = queries.ranges[:, 0, 0].T
-    ways = np.minimum(queries.ranges[:, 1:, 0, 1], kernels.genes.parent.shape[1]).prod(axis=1, dtype=float)
+    most = kernels.genes.parent.shape[1] if kernels.table is None else 4
+    ways = np.minimum(queries.ranges[:, 1:, 0, 1], most).prod(axis=1, dtype=float)
     piece = np.clip(2.0**63 // ways, 1, count).astype(int)
     query = np.repeat(np.arange(len(queries)), -(-count // piece))
     first_piece = np.searchsorted(query, np.arange(len(queries)))

@@ -3,51 +3,62 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from gpuquartet.errors import InputError
-from gpuquartet.ops.posterior import DEFAULT_RATE, check_rate
+from gpuquartet.ops.posterior import DEFAULT_RATE, RATES
+from gpuquartet.options import Record, number, one_of, option, spelled
 
 if TYPE_CHECKING:
-    from gpuquartet.trees.genes import GeneTrees
+    from gpuquartet.backends.interface import Kernels
 
-LENGTH_UNITS = ("coalescent", "substitutions")
-DEFAULT_GENE_LENGTH = 1000
+Lengths = Literal["coalescent", "substitutions"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Settings:
-    outgroup: tuple[str, ...] = ()
-    lengths: str = "coalescent"
-    gene_length: float = DEFAULT_GENE_LENGTH
-    prior_rate: float = DEFAULT_RATE
-    collapse_polytomies: float | None = None
-    topology_only: bool = False
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Annotation(Record):
+    outgroup: Any = option(None, "root the tree on these taxa", metavar="A,B")
+    """In a result, a tuple of the names as the genes spell them."""
+    lengths: str = option(
+        "coalescent",
+        "branch lengths in coalescent units (default), or in substitutions per site, which needs a root",
+        one_of(*get_args(Lengths)),
+    )
+    gene_length: float = option(
+        1000,
+        "typical alignment length, for --lengths substitutions",
+        number("a number of sites, from 1 up", lambda sites: 1 <= sites < 1e18),
+        metavar="SITES",
+    )
+    prior_rate: float = option(
+        DEFAULT_RATE, "speciation rate of the Yule prior behind posteriors and lengths", RATES, metavar="RATE"
+    )
+    collapse_polytomies: float | None = option(
+        None,
+        "contract the branches whose polytomy test has a p-value above P, such as 0.05",
+        number("a p-value between 0 and 1, such as 0.05", lambda p: 0 < p < 1),
+        metavar="P",
+        wording="Each branch was tested against a polytomy [@polytomy test], and collapsed if p > {:g}.",
+    )
+    topology_only: bool = option(False, "write no supports and no lengths")
 
     def __post_init__(self) -> None:
-        check_rate(self.prior_rate)
-        if self.lengths not in LENGTH_UNITS:
-            raise InputError(f"--lengths must be {' or '.join(LENGTH_UNITS)}, not {self.lengths!r}")
-        if not (isinstance(self.gene_length, Real) and 1 <= self.gene_length < 1e18):
-            raise InputError(f"--gene-length is a number of sites, from 1 up, not {self.gene_length!r}")
-        alpha = self.collapse_polytomies
-        if alpha is not None and not (isinstance(alpha, Real) and 0 < alpha < 1):
-            raise InputError(
-                f"--collapse-polytomies is a p-value between 0 and 1, such as 0.05, not {alpha!r}"
-            )
+        super().__post_init__()
         if self.topology_only and self.lengths != "coalescent":
-            raise InputError("--topology-only writes no lengths; leave out either it or --lengths")
+            raise InputError(
+                f"{spelled('topology_only', True)} writes no lengths; "
+                f"leave out either it or {spelled('lengths')}"
+            )
 
-    def check_genes(self, genes: GeneTrees) -> None:
-        """Refuse, before any search, genes that cannot give what is asked."""
-        if len(genes.taxa) < 3:
-            raise InputError(
-                f"a species tree needs three species, and the genes hold {len(genes.taxa)}; check --map"
-            )
-        if self.lengths == "substitutions" and len(genes.taxa) == 3:
-            raise InputError("--lengths substitutions needs four species or more, and the genes hold three")
-        if self.lengths == "substitutions" and not genes.has_lengths:
-            raise InputError(
-                "--lengths substitutions needs gene trees with branch lengths, and these have none"
-            )
+    def check_input(self, kernels: Kernels) -> None:
+        """Refuse, before any search, an input that cannot give what is asked."""
+        if self.lengths == "substitutions":
+            asked = spelled("lengths", "substitutions")
+            if len(kernels.taxa) == 3:
+                raise InputError(f"{asked} needs four species or more, and the genes hold three")
+            if kernels.table is not None or not kernels.genes.has_lengths:
+                raise InputError(f"{asked} needs gene trees with branch lengths, and these have none")
+
+
+Settings = Annotation
+"""The name by which stored results of version 1 find the class."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuquartet.backends.queries import Queries
 from gpuquartet.errors import InputError
+from gpuquartet.options import spelled
 from gpuquartet.support.branches import LEFT, RIGHT, SISTER, upper_groups
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def substitution_lengths(kernels: Kernels, tree: SpeciesTree, gene_length: float
     wanted = tree.taxon[leaves] >= 0
     wanted[:, SISTER] &= ~np.isin(tree.parent[nodes], nodes)
     arcs = np.concatenate([tree.spans[children], upper[nodes, :1]], axis=1)
-    groups = Queries.of_species(kernels.genes.species_of, tree.leaf_order, arcs.reshape(-1, 2))
+    groups = Queries.of_species(kernels.species_of, tree.leaf_order, arcs.reshape(-1, 2))
     sums = _gpuquartet.quartet_lengths.sums(
         kernels.genes, kernels.weight, groups.order, groups.ranges, wanted, kernels.backend.threads
     )
@@ -50,10 +51,11 @@ def substitution_lengths(kernels: Kernels, tree: SpeciesTree, gene_length: float
 
 
 def _check_shape(tree: SpeciesTree) -> None:
+    asked = spelled("lengths", "substitutions")
     if not tree.is_rooted:
-        raise InputError("--lengths substitutions needs a rooted species tree; name an --outgroup")
+        raise InputError(f"{asked} needs a rooted species tree; give {spelled('outgroup')}")
     if len(tree) != 2 * len(tree.leaf_order) - 1:
-        raise InputError("--lengths substitutions needs a species tree without polytomies")
+        raise InputError(f"{asked} needs a species tree without polytomies")
 
 
 def _estimates(sums: Floats, genes: float, gene_length: float) -> tuple[Floats, Floats]:

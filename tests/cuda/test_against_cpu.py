@@ -11,7 +11,7 @@ from gpuquartet.backends.count_requests import CountReducer
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.cuda import count_chosen, count_tables, counts, forest, groups, paths
 from gpuquartet.backends.cuda.programs import program
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.registry import REGISTRY
 from tests.cuda import workloads
 from tests.cuda.workloads import WORKLOADS, run
 from tests.random_trees import random_genes
@@ -103,7 +103,7 @@ def assert_same_inference(genes, **options):
         np.testing.assert_allclose(ours.branches[column], theirs.branches[column], rtol=1e-8, atol=1e-10)
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("qds", "rtds")])
+@pytest.mark.parametrize("method", [name for name in REGISTRY if name not in ("qds", "rtds")])
 def test_every_method_gives_the_tree_of_the_cpu(cuda, method):
     genes = gq.read(EXAMPLE)
     assert_same_inference(genes, method=method, outgroup=genes.taxa[0])

@@ -8,15 +8,16 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.cli import main
-from gpuquartet.methods.registry import METHODS
+from gpuquartet.methods.registry import REGISTRY
+from gpuquartet.references import short_citation
 from gpuquartet.report.paragraph import paragraph
 from tests.report.cases import EXAMPLE, ODD, example
 
 
-@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+@pytest.mark.parametrize("method", REGISTRY.values(), ids=REGISTRY)
 def test_each_method_is_cited_with_its_reference(method):
-    citation = method.citation.partition("; unweighted")[0]
-    text, references = paragraph(replace(example(), method=method.name, citations=[citation]))
+    citation = short_citation(method.paper)
+    text, references = paragraph(replace(example(), method=method.name))
     author, year = re.match(r"(\w+).*?(\d{4})", citation).groups()
     cited = re.findall(r"\((\w+)[^()]* (\d{4}[ab]?)\)", text)
     assert cited[0][0] == author and cited[0][1].startswith(year)

@@ -6,12 +6,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gpuquartet.errors import BackendError
+from gpuquartet.notes import Notes
 
 if TYPE_CHECKING:
     from gpuquartet.backends.cluster.kernels import ClusterBackend
 
 
-def connect(scheduler: Any, backend: str = "auto", threads: int | None = None) -> ClusterBackend:
+def connect(
+    scheduler: Any, backend: str = "auto", threads: int | None = None, notes: Notes | None = None
+) -> ClusterBackend:
     """Join a cluster whose workers will use the back end of this name.
 
     ``scheduler`` is an address, a scheduler file, a ``distributed.Client``, or None to start a worker for
@@ -28,4 +31,4 @@ def connect(scheduler: Any, backend: str = "auto", threads: int | None = None) -
 
     if scheduler is None and backend == "auto":
         backend = "cuda"
-    return ClusterBackend(open_pool(scheduler, threads), backend, threads)
+    return ClusterBackend(open_pool(scheduler, threads, notes or Notes()), backend, threads)

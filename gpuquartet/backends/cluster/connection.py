@@ -22,23 +22,25 @@ from distributed import Client, LocalCluster
 from gpuquartet.backends.cluster.pool import Pool
 from gpuquartet.backends.cpu import default_threads
 from gpuquartet.errors import BackendError, InputError
+from gpuquartet.notes import Notes
+from gpuquartet.options import spelled
 
 SECONDS_TO_CONNECT = 4
 SECONDS_TO_START_WORKERS = 120
 _LOOPBACK = "127.0.0.1"
 
 
-def open_pool(scheduler: Any, threads: int | None) -> Pool:
+def open_pool(scheduler: Any, threads: int | None, notes: Notes) -> Pool:
     if isinstance(scheduler, Client):
         if scheduler.asynchronous or scheduler.status != "running":
             raise BackendError("the distributed.Client must be open, and not asynchronous")
-        return Pool(scheduler, borrowed=True)
+        return Pool(scheduler, notes, borrowed=True)
     with ExitStack() as opened:
         # Dask logs a traceback for every failure that is retried or reported here.
         for dask_log in map(logging.getLogger, ("distributed", "distributed.client")):
             opened.callback(dask_log.setLevel, dask_log.level)
             dask_log.setLevel(logging.CRITICAL + 1)
-        pool = Pool(_start_local(threads, opened) if scheduler is None else _reach(scheduler, opened))
+        pool = Pool(_start_local(threads, opened) if scheduler is None else _reach(scheduler, opened), notes)
         # Registered anew so that it runs before Dask's own exit handlers, which end the scheduler first.
         atexit.register(weakref.finalize(pool, opened.pop_all().close))
     return pool
@@ -99,7 +101,8 @@ def _start_local(threads: int | None, opened: ExitStack) -> Client:
     gpus = visible_gpus()
     if not gpus:
         raise BackendError(
-            "--local-gpus found no NVIDIA GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES, or drop the option"
+            f"{spelled('local_gpus', True)} found no NVIDIA GPU; "
+            "check nvidia-smi and CUDA_VISIBLE_DEVICES, or drop the option"
         )
     cluster = LocalCluster(
         n_workers=0,
@@ -118,7 +121,7 @@ def _start_local(threads: int | None, opened: ExitStack) -> Client:
     while len(client.nthreads()) < len(gpus):
         if time.monotonic() > deadline or any(worker.poll() is not None for worker in workers):
             last_words = output.read_text(errors="replace").strip().rpartition("\n")[2]
-            raise BackendError(f"a worker for --local-gpus did not start: {last_words}")
+            raise BackendError(f"a worker for {spelled('local_gpus', True)} did not start: {last_words}")
         time.sleep(0.05)
     return client
 

@@ -21,10 +21,7 @@ from distributed.protocol.pickle import dumps
 import gpuquartet
 from gpuquartet.backends.cluster.worker import Resident, execute
 from gpuquartet.errors import BackendError
-from gpuquartet.messages import log as _main_log
-
-# A child escapes the filter that silences a bootstrap's replicates, during which workers may well leave.
-log = _main_log.getChild("cluster")
+from gpuquartet.notes import Notes, counted
 
 SECONDS_FOR_FIRST_WORKER = 4
 # Long enough for a worker that crashed to be restarted.
@@ -48,8 +45,8 @@ class Traffic:
 
 
 class Pool:
-    def __init__(self, client: Client, borrowed: bool = False) -> None:
-        self.client = client
+    def __init__(self, client: Client, notes: Notes, borrowed: bool = False) -> None:
+        self.client, self.notes = client, notes
         self.borrowed = borrowed
         self.address = client.scheduler.address
         self.traffic = Traffic()
@@ -65,7 +62,7 @@ class Pool:
         self._started = False
         workers = self.workers(SECONDS_FOR_FIRST_WORKER)
         self._started = True
-        log.info("Cluster: %d worker%s at %s", len(workers), "s" * (len(workers) > 1), self.address)
+        notes.tell(f"Cluster: {counted(len(workers), 'worker')} at {self.address}")
 
     @property
     def handed_back(self) -> bool:
@@ -91,7 +88,9 @@ class Pool:
                 listed = list(self.client.nthreads())
                 self._admit([worker for worker in listed if worker not in self._names])
             for worker in set(self._present) - set(listed):
-                log.warning("%s has left the cluster; its work goes to the others", self._names.pop(worker))
+                self.notes.warn(
+                    f"{self._names.pop(worker)} has left the cluster; its work goes to the others"
+                )
             self._present = [worker for worker in listed if worker in self._names.keys() - self._refusals]
             self._last_roll_call = time.monotonic()
         return self._present
@@ -167,7 +166,7 @@ class Pool:
                 if not self._started:
                     raise BackendError(refusal)
                 self._refusals[worker] = refusal
-                log.warning("%s. It is not used", refusal)
+                self.notes.warn(f"{refusal}. It is not used")
 
     @contextmanager
     def _reaching_scheduler(self) -> Iterator[None]:

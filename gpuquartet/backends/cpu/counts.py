@@ -52,7 +52,7 @@ def _counter(kernels: CpuKernels, request: CountRequest) -> Any:
         require_memory(
             counter.bytes,
             f"counting the quartets of {request.groups} taxa",
-            "use --method quartet or wastrid, which need no table",
+            "use the default method or wastrid, which need no table",
         )
         counter.fill(kernels.backend.threads)
     kernels.derived["counts"] = key, counter

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from gpuquartet.backends.cuda.programs import COMPILER_OPTIONS, Parameter, Program
 from gpuquartet.backends.interface import Array
 from gpuquartet.errors import BackendError
+from gpuquartet.options import spelled
 
 _INSTALL = "pip install 'gpuquartet[cuda13]' (or 'gpuquartet[cuda12]' if nvidia-smi shows CUDA 12)"
 _MOST_BLOCKS = 2**31 - 1
@@ -84,9 +85,11 @@ class Device:
             if _is_lack_of_memory(error):
                 raise DeviceMemoryError(
                     f"GPU {self.index} has too little memory for this job ({_one_line(error)}); "
-                    "free some, or use --backend cpu"
+                    f"free some, or use {spelled('backend', 'cpu')}"
                 ) from error
-            raise BackendError(f"GPU {self.index} failed ({_one_line(error)}); use --backend cpu") from error
+            raise BackendError(
+                f"GPU {self.index} failed ({_one_line(error)}); use {spelled('backend', 'cpu')}"
+            ) from error
 
     def upload(self, array: ArrayLike, dtype: DTypeLike | None = None) -> Array:
         """A contiguous array on this GPU. One that is so already is not copied."""
@@ -160,7 +163,9 @@ class Device:
             raise TypeError(f"{kernel} takes {', '.join(p.name for p in signature.parameters)}")
         values = tuple(self._checked(arguments[p.name], p) for p in signature.parameters)
         if blocks > _MOST_BLOCKS:
-            raise BackendError(f"this job is too large for the GPU kernel {kernel}; use --backend cpu")
+            raise BackendError(
+                f"this job is too large for the GPU kernel {kernel}; use {spelled('backend', 'cpu')}"
+            )
         if blocks > 0:
             with self.current():
                 function = _compiled(self.cupy, self.index, program, kernel)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 
 from gpuquartet.backends.interface import Array
 from gpuquartet.errors import BackendError
+from gpuquartet.options import spelled
 
 
 @contextmanager
@@ -21,7 +22,7 @@ def wide() -> Iterator[None]:
             yield
     except jax.errors.JaxRuntimeError as error:
         cause = str(error).partition("\n")[0]
-        raise BackendError(f"JAX failed on its device ({cause}); try --backend cpu") from error
+        raise BackendError(f"JAX failed on its device ({cause}); try {spelled('backend', 'cpu')}") from error
 
 
 def upload(arrays: Any) -> Any:

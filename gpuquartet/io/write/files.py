@@ -9,7 +9,7 @@ import io
 import os
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
@@ -43,6 +43,17 @@ def check_writable(path: Destination, inputs: Iterable[Any] = ()) -> None:
         probe = _draft_beside(target)
         open(probe, "x").close()
         os.unlink(probe)
+
+
+def check_paths(outputs: Mapping[str, str | None], inputs: Iterable[str | None]) -> None:
+    """Likewise for several outputs, by flag, which must not be one file either."""
+    sources = [path for path in inputs if path is not None]
+    flags: dict[str, str] = {}
+    for flag, path in outputs.items():
+        if path is not None:
+            check_writable(path, sources)
+            if path != os.devnull and (other := flags.setdefault(os.path.realpath(path), flag)) != flag:
+                raise InputError(f"{other} and {flag} both name {path}; give each its own file")
 
 
 @contextmanager

@@ -15,7 +15,8 @@ from gpuquartet.trees.names import quote
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
 
-FORMATS = ("wqrts", "qmc", "cf")
+FORMATS = {"wqrts": "wQFM", "qmc": "weighted QMC", "cf": "SNaQ"}
+"""Each format, and the paper of the program that it was made for."""
 
 _MARKS = {"wqrts": ("((", ",", "),(", ",", ")); "), "qmc": ("", ",", "|", ",", ":")}
 _ROWS_COUNTED, _ROWS_WRITTEN = 1 << 21, 1 << 13
@@ -23,10 +24,10 @@ _ROWS_COUNTED, _ROWS_WRITTEN = 1 << 21, 1 << 13
 
 def table_text(kernels: Kernels, format: str) -> Iterator[bytes]:
     """Four-sets in lexicographic order. What no gene shows is left out."""
-    names = _written_names(kernels.genes.taxa, format)
+    names = _written_names(kernels.taxa, format)
     if format == "cf":
         yield b"t1,t2,t3,t4,CF12_34,CF13_24,CF14_23,ngenes\n"
-    request = CountRequest.of(kernels.genes.species_of)
+    request = CountRequest.of(kernels.species_of)
     with progress("writing quartets", request.rows, "four-set") as advance:
         for part in request.split(_ROWS_COUNTED):
             counts = np.ascontiguousarray(kernels.backend.to_host(kernels.quartet_counts(part)))

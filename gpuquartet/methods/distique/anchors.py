@@ -13,15 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
-from gpuquartet.backends.quartet_table import TableKernels
-from gpuquartet.messages import log
 from gpuquartet.methods.counting import reduced, require_overlap, tree_of
-from gpuquartet.methods.options import Options
 from gpuquartet.ops.anchored import anchored_matrix, anchors_first
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
     from gpuquartet.builders.distance import Matrix
+    from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
 # A polytomy is sampled if it has more groups than this, below which sampling saves nothing, and if all its
@@ -85,53 +83,57 @@ class _Clades(_Species):
         return np.log(summed.sum(axis=1, keepdims=True) / summed)
 
 
-Solver = Callable[[_Species, Options, np.random.Generator], "SpeciesTree"]
+Solver = Callable[[_Species, "MethodOptions", np.random.Generator], "SpeciesTree"]
 
 
-def distique_matrix(kernels: Kernels, options: Options) -> Matrix:
-    return _Species(kernels, kernels.genes.species_of).matrix("sum")
+def distique_matrix(kernels: Kernels, options: MethodOptions) -> Matrix:
+    return _Species(kernels, kernels.species_of).matrix("sum")
 
 
-def distique_max_matrix(kernels: Kernels, options: Options) -> Matrix:
-    return _Species(kernels, kernels.genes.species_of).matrix("max")
+def distique_max_matrix(kernels: Kernels, options: MethodOptions) -> Matrix:
+    return _Species(kernels, kernels.species_of).matrix("max")
 
 
-def distique(kernels: Kernels, options: Options) -> SpeciesTree:
+def distique(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     return _run(kernels, options, partial(_all_anchors, "sum"))
 
 
-def distique_max(kernels: Kernels, options: Options) -> SpeciesTree:
+def distique_max(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     return _run(kernels, options, partial(_all_anchors, "max"))
 
 
-def distique_single(kernels: Kernels, options: Options) -> SpeciesTree:
+def distique_single(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     return _run(kernels, options, partial(_few_anchors, 1))
 
 
-def distique_double(kernels: Kernels, options: Options) -> SpeciesTree:
+def distique_double(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     return _run(kernels, options, partial(_few_anchors, 2))
 
 
-def _run(kernels: Kernels, options: Options, solve: Solver) -> SpeciesTree:
+def _run(kernels: Kernels, options: MethodOptions, solve: Solver) -> SpeciesTree:
     require_overlap(kernels)
     rng = np.random.default_rng(options.seed)
-    if options.consensus and isinstance(kernels, TableKernels):
-        log.info("A table has no gene trees to take a consensus of, so all taxa are resolved at once")
-    elif options.consensus:
+    if not options.no_consensus and kernels.table is not None:
+        options.notes.tell(
+            "A table has no gene trees to take a consensus of, so all taxa are resolved at once"
+        )
+    elif not options.no_consensus:
         from gpuquartet.methods.distique.polytomies import resolve_consensus
 
         def solve_polytomy(group_of: NDArray[np.int32]) -> SpeciesTree:
             single = np.count_nonzero(group_of >= 0) == group_of.max() + 1
             return solve((_Species if single else _Clades)(kernels, group_of, may_sample=True), options, rng)
 
-        return resolve_consensus(kernels, solve_polytomy, rng)
-    return solve(_Species(kernels, kernels.genes.species_of), options, rng)
+        return resolve_consensus(kernels, solve_polytomy, rng, options.notes)
+    return solve(_Species(kernels, kernels.species_of), options, rng)
 
 
-def _all_anchors(form: str, groups: _Species, options: Options, rng: np.random.Generator) -> SpeciesTree:
+def _all_anchors(
+    form: str, groups: _Species, options: MethodOptions, rng: np.random.Generator
+) -> SpeciesTree:
     large = (
         groups.count > _LARGE_DEGREE
-        and comb(groups.count, 4) * len(groups.kernels.genes) > _LARGE_GENE_QUARTETS
+        and comb(groups.count, 4) * groups.kernels.gene_count > _LARGE_GENE_QUARTETS
     )
     matrix = _sampled_sum(groups, rng) if large and groups.may_sample else groups.matrix(form)
     return tree_of(groups.kernels, matrix, options)
@@ -149,7 +151,9 @@ def _sampled_sum(groups: _Species, rng: np.random.Generator) -> Matrix:
     return sums / pairs
 
 
-def _few_anchors(size: int, groups: _Species, options: Options, rng: np.random.Generator) -> SpeciesTree:
+def _few_anchors(
+    size: int, groups: _Species, options: MethodOptions, rng: np.random.Generator
+) -> SpeciesTree:
     """A tree for each of several sets of anchors, which it lacks, and then their supertree."""
     if groups.count < size + 4:
         return tree_of(groups.kernels, groups.matrix(), options)
@@ -165,16 +169,16 @@ def _anchor_sets(size: int, groups: _Species, rng: np.random.Generator) -> list[
     """Enough sets that every four-set avoids one."""
     if groups.count < _FEWEST_ANCHOR_SETS * size:
         return [list(anchors) for anchors in combinations(range(groups.count), size)]
-    affordable = _ANCHORED_GENE_QUARTETS / comb(groups.count, 4 - size) / max(1, len(groups.kernels.genes))
+    affordable = _ANCHORED_GENE_QUARTETS / comb(groups.count, 4 - size) / max(1, groups.kernels.gene_count)
     rounds = [rng.permutation(groups.count)[groups.count % size :].reshape(-1, size) for _ in range(size)]
     return np.concatenate(rounds)[: int(np.clip(affordable, _FEWEST_ANCHOR_SETS, _MOST_ANCHOR_SETS))].tolist()
 
 
-def _supertree(trees: list[SpeciesTree], groups: _Species, options: Options) -> SpeciesTree:
+def _supertree(trees: list[SpeciesTree], groups: _Species, options: MethodOptions) -> SpeciesTree:
     """The tree that shares the most quartets with the given ones. They are few, so the CPU finds it."""
     from gpuquartet.backends.cpu import CpuBackend
     from gpuquartet.builders.consensus import as_genes
     from gpuquartet.methods import quartet
 
     kernels = CpuBackend(groups.kernels.backend.threads).load(as_genes(trees, np.arange(groups.count)))
-    return quartet.run(kernels, Options(seed=options.seed))
+    return quartet.run(kernels, replace(options, weighting="none"))

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.builders.consensus import majority_consensus
-from gpuquartet.messages import log, progress
-from gpuquartet.methods.counting import is_resample
+from gpuquartet.messages import progress
 from gpuquartet.trees.species import SpeciesTree
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
+    from gpuquartet.notes import Notes
 
 Groups = NDArray[np.int32]
 """Each individual's group, or -1 if it is left out."""
@@ -30,7 +30,7 @@ _MOST_POOLED_GROUPS = 100
 
 
 def resolve_consensus(
-    kernels: Kernels, solve: Callable[[Groups], SpeciesTree], rng: np.random.Generator
+    kernels: Kernels, solve: Callable[[Groups], SpeciesTree], rng: np.random.Generator, notes: Notes
 ) -> SpeciesTree:
     """``solve`` gives a tree whose taxa are the groups."""
     genes = kernels.genes
@@ -42,12 +42,10 @@ def resolve_consensus(
         if below
     }
     polytomies = sum(len(around) > 3 for around in sides.values())
-    if not is_resample(kernels):
-        log.info(
-            "Polytomies in the majority-rule consensus: %d; the largest node has degree %d",
-            polytomies,
-            max(map(len, sides.values())),
-        )
+    notes.tell(
+        f"Polytomies in the majority-rule consensus: {polytomies}; "
+        f"the largest node has degree {max(map(len, sides.values()))}"
+    )
     budget = _GENE_QUARTETS / (len(genes) + _GENES_OF_OVERHEAD) / max(1, polytomies)
     ranking = _best_covered_first(kernels, rng)
     taxon, edges = tree.taxon.tolist(), []

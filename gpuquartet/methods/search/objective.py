@@ -37,9 +37,9 @@ class Objective:
         self.kernels = kernels
         self.constraint = constraint
         self.weighting = weighting
-        self.hashes = taxon_hashes(len(kernels.genes.taxa))
+        self.hashes = taxon_hashes(len(kernels.taxa))
         # Keeping track of a query costs as much as some genes more.
-        self.query_work = len(kernels.genes) + 20
+        self.query_work = kernels.gene_count + 20
         self._rows: dict[int, int] = {}
         self._weights = np.empty((0, 4))
 
@@ -86,7 +86,7 @@ class Objective:
         for arc, (after, before) in enumerate([(subtree, ahead), (ahead, subtree)]):
             start = tree.start[tree.mate[after]]
             ranges[:, 1, arc, 0], ranges[:, 1, arc, 1] = start, (tree.start[before] - start) % tree.taxa
-        queries = Queries.of_species(self.kernels.genes.species_of, tree.leaf_order, ranges)
+        queries = Queries.of_species(self.kernels.species_of, tree.leaf_order, ranges)
         return self.kernels.backend.to_host(
             self.kernels.group_quartets(queries, self.weighting, Reducer.SQUARED)
         )

@@ -15,11 +15,11 @@ from gpuquartet.errors import InputError
 from gpuquartet.memory import require_memory
 from gpuquartet.messages import progress
 from gpuquartet.methods.wqfm.division import Sides, divide_and_conquer, improve
+from gpuquartet.options import spelled
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
-    from gpuquartet.methods.options import Options
-    from gpuquartet.trees.quartet_table import QuartetTable
+    from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
 # A row of the list, and then either its index by taxon or its copy in a subproblem.
@@ -35,20 +35,20 @@ Keep = Literal["all", "dominant", "unweighted"]
 Batch = tuple[NDArray[np.int32], NDArray[np.float64]]
 
 
-def wqfm(kernels: Kernels, options: Options) -> SpeciesTree:
+def wqfm(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     return _solve(kernels, options, "dominant" if options.dominant else "all")
 
 
-def qfm(kernels: Kernels, options: Options) -> SpeciesTree:
+def qfm(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     return _solve(kernels, options, "unweighted")
 
 
-def _solve(kernels: Kernels, options: Options, keep: Keep) -> SpeciesTree:
-    return divide_and_conquer(_whole_problem(kernels, options, keep), len(kernels.genes.taxa))
+def _solve(kernels: Kernels, options: MethodOptions, keep: Keep) -> SpeciesTree:
+    return divide_and_conquer(_whole_problem(kernels, options, keep), len(kernels.taxa))
 
 
-def _whole_problem(kernels: Kernels, options: Options, keep: Keep) -> _Quartets:
-    taxa = len(kernels.genes.taxa)
+def _whole_problem(kernels: Kernels, options: MethodOptions, keep: Keep) -> _Quartets:
+    taxa = len(kernels.taxa)
     rows, batches = _weighted_four_sets(kernels)
     quartets = _gpuquartet.wqfm.QuartetList(taxa, rows)
     rng = None if keep == "all" else np.random.default_rng(options.seed)
@@ -65,19 +65,21 @@ def _whole_problem(kernels: Kernels, options: Options, keep: Keep) -> _Quartets:
 
 def _weighted_four_sets(kernels: Kernels) -> tuple[int, Iterator[Batch]]:
     """How many four-sets there are, and batches of them. Refuses a list that cannot be held."""
-    taxa = len(kernels.genes.taxa)
+    taxa = len(kernels.taxa)
     what = f"the quartet list of {taxa} taxa"
     # A table is taken as it is, since it may list very few of the four-sets.
-    table: QuartetTable | None = getattr(kernels, "table", None)
+    table = kernels.table
     if table is not None:
         if taxa > _MOST_TAXA:
             raise InputError(f"wqfm and qfm take at most {_MOST_TAXA} taxa, and the table has {taxa}")
         require_memory(_BYTES_PER_FOUR_SET * len(table), what, "list fewer quartets")
         cuts = [slice(start, start + _BATCH_ROWS) for start in range(0, len(table), _BATCH_ROWS)]
         return len(table), ((table.four_sets[cut], table.weights[cut]) for cut in cuts)
-    request = CountRequest.of(kernels.genes.species_of)
+    request = CountRequest.of(kernels.species_of)
     rows = request.rows
-    require_memory(_BYTES_PER_FOUR_SET * rows, what, "use --method wqfm-tree, which needs no list")
+    require_memory(
+        _BYTES_PER_FOUR_SET * rows, what, f"use {spelled('method', 'wqfm-tree')}, which needs no list"
+    )
     parts = request.split(_BATCH_ROWS)
     return rows, ((part.four_sets(), kernels.backend.to_host(kernels.quartet_counts(part))) for part in parts)
 

@@ -15,20 +15,20 @@ from gpuquartet.methods.wqfm.division import TOLERANCE, Sides, divide_and_conque
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
-    from gpuquartet.methods.options import Options
+    from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
 _PASSES = 6
 
 
-def run(kernels: Kernels, options: Options) -> SpeciesTree:
+def run(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     genes, threads = kernels.genes, kernels.backend.threads
     taxa = len(genes.taxa)
     # A matrix of pairs and the candidate bipartitions; the genes of a subproblem and of its two parts.
     require_memory(
         12 * taxa**2 + 48 * int(genes.size.sum()),
         f"wqfm-tree on {taxa} taxa and {len(genes)} genes",
-        "use --method quartet",
+        "use the default method",
     )
     return divide_and_conquer(
         _Genes(
