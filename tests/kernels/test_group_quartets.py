@@ -7,7 +7,7 @@ import pytest
 
 from gpuquartet.backends.cpu import CpuBackend, available_isas, groups
 from gpuquartet.backends.queries import LIMB_BITS, Queries, Reducer
-from tests.random_trees import edges_to_root, quartet_weight, random_genes
+from tests.generators.random_trees import edges_to_root, quartet_weight, random_genes
 
 SHAPES = {
     "binary": {},

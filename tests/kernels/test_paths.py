@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gpuquartet.backends.cpu import CpuBackend
-from tests.random_trees import Node, edges_to_root, random_genes, to_genes
+from tests.generators.random_trees import Node, edges_to_root, random_genes, to_genes
 
 
 def listed_path_sums(genes, edges, weight):

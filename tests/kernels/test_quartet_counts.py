@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
-from tests.random_trees import random_genes
-from tests.slow_counts import slow_counts, slow_result
+from tests.generators.random_trees import random_genes
+from tests.oracles.counts import slow_counts, slow_result
 
 CASES = {
     "four taxa": {"taxa": 4, "genes": 1},

@@ -1,0 +1,113 @@
+"""Sizes that cross warps, tiles and launches, which brute force cannot reach; and whole inferences."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpuquartet as gq
+from gpuquartet.backends.count_requests import CountReducer
+from gpuquartet.backends.cpu import CpuBackend
+from gpuquartet.backends.cuda import count_chosen, count_tables, counts, forest, groups, paths
+from gpuquartet.backends.cuda.programs import program
+from gpuquartet.methods.registry import REGISTRY
+from tests.backends.cuda import workloads
+from tests.backends.cuda.workloads import WORKLOADS, run
+from tests.generators.random_trees import random_genes
+
+EXAMPLE = Path(__file__).resolve().parents[3] / "examples" / "genes.nwk"
+WITHOUT_ALL_SETS = [name for name in WORKLOADS if name not in ("counts smoothed", "counts summed")]
+
+
+def assert_like_cpu(cuda, genes, call):
+    np.testing.assert_allclose(run(cuda, genes, call), run(CpuBackend(), genes, call), rtol=1e-10, atol=1e-12)
+
+
+def fractional(genes):
+    weight = np.random.default_rng(0).choice([0, 0.1, 0.7, 1, 3], len(genes))
+    return replace(genes, weight=weight + np.arange(len(genes)) % 7 // 6 * np.linspace(0, 1, len(genes)))
+
+
+@pytest.mark.parametrize("name", WORKLOADS)
+@pytest.mark.parametrize(("taxa", "count", "individuals"), [(33, 65, 1), (18, 33, 3)])
+def test_just_past_a_tile(cuda, name, taxa, count, individuals):
+    genes = random_genes(taxa, count, seed=taxa, missing=0.2, polytomy=0.2, individuals=individuals)
+    assert_like_cpu(cuda, fractional(genes), WORKLOADS[name])
+
+
+@pytest.mark.parametrize("name", WITHOUT_ALL_SETS)
+@pytest.mark.parametrize("caterpillar", [False, True])
+def test_more_chunks_than_lanes(cuda, name, caterpillar):
+    assert_like_cpu(
+        cuda, random_genes(600, 2, seed=1, missing=0.05, caterpillar=caterpillar), WORKLOADS[name]
+    )
+
+
+@pytest.mark.parametrize("name", WITHOUT_ALL_SETS)
+@pytest.mark.parametrize(("taxa", "count"), [(15, 5000), (5000, 300)])
+def test_full_size_jobs(cuda, request, name, taxa, count):
+    """The emulator takes a fiftieth of the larger dimension."""
+    if not request.config.getoption("--gpu"):
+        taxa, count = (taxa, count // 50) if count > taxa else (taxa // 50, count // 50)
+    assert_like_cpu(cuda, gq.simulate(taxa=taxa, genes=count, seed=2).genes, WORKLOADS[name])
+
+
+def test_a_gene_that_fills_the_stack(cuda):
+    assert_like_cpu(cuda, workloads.deepest_gene(), workloads.unfolded)
+
+
+def test_a_gene_that_could_overflow_the_stack_is_refused(cuda, monkeypatch):
+    monkeypatch.setitem(program("groups_disjoint").constants, "kSavedStates", 1)
+    with pytest.raises(gq.BackendError, match="fewer than 8 leaves"):
+        run(cuda, random_genes(8, 1, seed=0), workloads.unfolded)
+
+
+@pytest.mark.parametrize("name", [*WORKLOADS, "counts"])
+def test_no_bit_depends_on_the_size_of_launches(cuda, monkeypatch, name):
+    genes = fractional(random_genes(7, 70, seed=8, missing=0.2, polytomy=0.2, individuals=2))
+    call = WORKLOADS.get(name, workloads.counts(CountReducer.COUNTS, by_species=False))
+    monkeypatch.setattr(groups, "_WARPS_WANTED", 10)
+    expected = run(cuda, genes, call)
+    for module, limit, value in [
+        (paths, "_PAIRS_PER_LAUNCH", 1),
+        (paths, "_CLIMBING_STEPS_PER_LAUNCH", 1000),
+        (groups, "_SAFE_NODES_PER_LAUNCH", 1),
+        (groups, "_MOST_NODES_PER_LAUNCH", 300),
+        (forest, "_NODES_PER_LAUNCH", 100),
+        (counts, "_ROWS_PER_BATCH", 250),
+        (count_tables, "_PAIR_WORDS_PER_LAUNCH", 1),
+        (count_tables, "_ROW_SEGMENTS_PER_LAUNCH", 1),
+        (count_chosen, "_CHOICES_PER_BATCH", 25),
+        (count_chosen, "_MOST_GENES_PER_LAUNCH", 9),
+    ]:
+        monkeypatch.setattr(module, limit, value)
+    np.testing.assert_array_equal(run(cuda, genes, call), expected)
+    assert_like_cpu(cuda, genes, call)
+
+
+@pytest.mark.parametrize("name", WORKLOADS)
+def test_genes_without_weight(cuda, name):
+    def call(kernels):
+        return WORKLOADS[name](kernels.reweighted(np.zeros(3)))
+
+    assert_like_cpu(cuda, random_genes(6, 3, seed=9), call)
+
+
+def assert_same_inference(genes, **options):
+    ours, theirs = (gq.infer(genes, backend=backend, **options) for backend in ("cuda", "cpu"))
+    assert ours.backend == "cuda"
+    assert ours.branches["clade"].tolist() == theirs.branches["clade"].tolist()
+    assert ours.score == pytest.approx(theirs.score, rel=1e-12)
+    for column in "pp1", "f1", "f2", "f3", "length":
+        np.testing.assert_allclose(ours.branches[column], theirs.branches[column], rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.parametrize("method", [name for name in REGISTRY if name not in ("qds", "rtds")])
+def test_every_method_gives_the_tree_of_the_cpu(cuda, method):
+    genes = gq.read(EXAMPLE)
+    assert_same_inference(genes, method=method, outgroup=genes.taxa[0])
+
+
+def test_mammals(cuda, shared):
+    assert_same_inference(gq.read(shared / "data/empirical/song_mammals.genes.nwk"), weights="none")

@@ -1,0 +1,62 @@
+"""The documentation builds, and its examples run."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import gpuquartet as gq
+from gpuquartet.cli import main
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def blocks(page):
+    """Python blocks, and those shell blocks that only run the command on the example. ``py`` is not run."""
+    text = page.read_text(encoding="utf-8")
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        lines = code.replace("\\\n", " ").splitlines()
+        if language == "python":
+            yield language, code
+        elif (
+            language == "sh" and "examples/" in code and all(line.startswith("gpuquartet ") for line in lines)
+        ):
+            yield from ((language, line) for line in lines)
+
+
+PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if any(blocks(page))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    pytest.importorskip("matplotlib", reason="needs the plot extra").use("agg")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        else:
+            assert main(shlex.split(code, comments=True)[1:]) == 0, code
+
+
+def test_the_site_builds_with_every_public_name(tmp_path):
+    pytest.importorskip("mkdocstrings", reason="needs the docs extra")
+    command = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
+    built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    reference = (tmp_path / "api.html").read_text(encoding="utf-8")
+    assert [
+        name for name in gq.__all__ if f'id="{getattr(gq, name).__module__}.{name}"' not in reference
+    ] == []
+
+
+def test_the_version_is_the_same_everywhere():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    cited = re.search(r"^version: (.*)", (ROOT / "CITATION.cff").read_text(encoding="utf-8"), re.MULTILINE)
+    assert project["version"] == cited[1] == gq.__version__
