@@ -16,6 +16,8 @@ _PUBLIC = {
     "score": "api",
     "Result": "result",
     "METHODS": "methods.registry",
+    "SpeciesTree": "trees.species",
+    "compare": "support.comparison",
     "simulate": "simulation",
     "internode_distances": "ops.internode",
     "anchored_distances": "ops.anchored",

@@ -14,6 +14,8 @@ from gpuquartet.ops.metrizations import metrization as metrization
 from gpuquartet.ops.posterior import local_posterior as local_posterior
 from gpuquartet.result import Result as Result
 from gpuquartet.simulation import simulate as simulate
+from gpuquartet.support.comparison import compare as compare
 from gpuquartet.trees.genes import GeneTrees as GeneTrees
+from gpuquartet.trees.species import SpeciesTree as SpeciesTree
 
 __version__: str

@@ -34,6 +34,11 @@ def offered(name: str) -> bool:
     return flags is None or name in flags
 
 
+def advice(name: str, text: str, value: object = None) -> str:
+    """``text`` with the option in place of its ``{}``; nothing if the caller lacks the option."""
+    return text.format(spelled(name, value)) if offered(name) else ""
+
+
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 

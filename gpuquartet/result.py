@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from gpuquartet import __version__
 from gpuquartet.errors import InputError
+from gpuquartet.files import open_output
 from gpuquartet.io.write import trees as write_trees
-from gpuquartet.io.write.files import open_output
 from gpuquartet.messages import busy
 from gpuquartet.notes import CITATION, Notes
 from gpuquartet.references import short_citation
@@ -209,9 +209,9 @@ class Result:
         taxon_namespace
             Another tree's namespace, to be able to compare the two.
         """
-        return write_trees.to_dendropy(
-            self.tree, self.taxa, self._labels(), self._attributes(), taxon_namespace
-        )
+        from gpuquartet.trees.export import to_dendropy
+
+        return to_dendropy(self.tree, self.taxa, self._labels(), self._attributes(), taxon_namespace)
 
     def bootstrap_trees(self) -> list[str]:
         """The species tree of each bootstrap replicate, in Newick."""

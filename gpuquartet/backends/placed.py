@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Array, Kernels
+    from gpuquartet.files import FilePath
     from gpuquartet.trees.genes import GeneTrees
 
 
@@ -63,13 +65,44 @@ class PlacedGenes:
     def names(self) -> tuple[str, ...]:
         return self._kernels.genes.names
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._kernels.genes.warnings
+
+    @property
+    def steps(self) -> tuple[str, ...]:
+        return self._kernels.genes.steps
+
     def __len__(self) -> int:
         return len(self._kernels.genes)
 
     def __repr__(self) -> str:
         return f"<GeneTrees on {self.backend}: {len(self)} genes, {len(self.taxa)} taxa>"
 
-    def to(self, backend: str) -> PlacedGenes:
+    def __getitem__(self, key: Any) -> Self:
+        return self.alike(self._kernels.genes[key])
+
+    def restrict(self, taxa: str | Iterable[str]) -> Self:
+        """As ``GeneTrees.restrict``, on this back end."""
+        return self.alike(self._kernels.genes.restrict(taxa))
+
+    def without(self, taxa: str | Iterable[str]) -> Self:
+        """As ``GeneTrees.without``, on this back end."""
+        return self.alike(self._kernels.genes.without(taxa))
+
+    def collapse(self, support: float) -> Self:
+        """As ``GeneTrees.collapse``, on this back end."""
+        return self.alike(self._kernels.genes.collapse(support))
+
+    def newick(self, path: FilePath | None = None) -> list[str] | None:
+        """As ``GeneTrees.newick``."""
+        return self._kernels.genes.newick(path)
+
+    def to_dendropy(self, taxon_namespace: Any = None) -> Any:
+        """As ``GeneTrees.to_dendropy``."""
+        return self._kernels.genes.to_dendropy(taxon_namespace)
+
+    def to(self, backend: Literal["auto", "cpu", "cuda", "jax"]) -> PlacedGenes:
         """Move the genes to another back end."""
         return self if backend in ("auto", self.backend) else self._kernels.genes.to(backend)
 

@@ -19,6 +19,7 @@ from gpuquartet.options import called_with, flag_of
 SUBCOMMANDS = {
     "infer": "infer the species tree and annotate its branches",
     "score": "score and annotate a given species tree",
+    "compare": "count the splits and quartets in which two trees differ",
     "distances": "write a method's distance matrix",
     "quartets": "write the counts of all quartets",
     "simulate": "simulate gene trees under the multispecies coalescent",

@@ -15,8 +15,8 @@ from gpuquartet.backends.devices import start_beside_others
 from gpuquartet.backends.selection import first_line
 from gpuquartet.cli.arguments import add_option, parser_of
 from gpuquartet.errors import BackendError, InputError
+from gpuquartet.files import check_paths, open_output
 from gpuquartet.io.read.reader import read
-from gpuquartet.io.write.files import check_paths, open_output
 from gpuquartet.messages import log
 from gpuquartet.options import whole_number
 

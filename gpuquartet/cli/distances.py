@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from gpuquartet.cli import arguments
-from gpuquartet.io.write.files import check_writable, open_output
+from gpuquartet.files import check_writable, open_output
 from gpuquartet.io.write.matrices import phylip_lines
 from gpuquartet.methods.registry import listed
 from gpuquartet.run.pipeline import Run

@@ -7,7 +7,7 @@ from math import comb
 
 from gpuquartet.cli import arguments
 from gpuquartet.errors import InputError
-from gpuquartet.io.write.files import check_writable, open_output
+from gpuquartet.files import check_writable, open_output
 from gpuquartet.io.write.quartets import FORMATS, table_text
 from gpuquartet.methods.registry import ALL_QUARTETS
 from gpuquartet.run.pipeline import Run

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 
-from gpuquartet.io.write.files import check_paths
+from gpuquartet.files import check_paths
 from gpuquartet.messages import log, progress
 
 DEFAULT_TAXA = 20
@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from gpuquartet.io.write.files import open_output
+    from gpuquartet.files import open_output
     from gpuquartet.simulation.coalescent import Coalescent
 
     outputs = {

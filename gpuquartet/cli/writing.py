@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from gpuquartet.cli.arguments import ask_to_cite, input_paths
 from gpuquartet.errors import InputError
-from gpuquartet.io.write.files import check_paths, open_output
+from gpuquartet.files import check_paths, open_output
 from gpuquartet.messages import log
 from gpuquartet.options import flag_of
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from gpuquartet.api import score
 from gpuquartet.errors import InputError
+from gpuquartet.io.read.options import ScaleName
 from gpuquartet.io.read.reader import read
 from gpuquartet.io.read.species_trees import read_species_tree
 from gpuquartet.messages import log

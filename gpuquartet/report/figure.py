@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from gpuquartet.errors import InputError
-from gpuquartet.io.write.files import open_output
+from gpuquartet.files import open_output
 from gpuquartet.messages import busy, log
 from gpuquartet.report.layout import Layout
 

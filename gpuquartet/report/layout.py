@@ -26,6 +26,7 @@ Point = tuple[float, float]
 Line = list[Point]
 
 _LONGEST_NAME = 60
+_UNROOTED = "The tree is unrooted."
 _BINOMIAL = re.compile(r"[A-Z][a-z]*\.? [a-z]{2,}")
 _UNITS = {"coalescent": "coalescent units", "substitutions": "substitutions per site"}
 # The share of the tree's depth that a branch of unknown length takes.
@@ -89,13 +90,25 @@ class Layout:
         if dashed:
             notes.append("Dashed branches have no estimated length.")
         if not tree.is_rooted:
-            notes.append("The tree is unrooted.")
-        shown = _shown_names(result, names or {})
-        if italic is None:
-            italic = 2 * sum(bool(_BINOMIAL.match(name)) for name in shown) > len(shown)
+            notes.append(_UNROOTED)
+        shown = _shown_names(tree.named(result.taxa), names or {})
+        italic = _mostly_binomials(shown) if italic is None else italic
         scale = None if lengths is None else _scale_bar(depth, _UNITS[result.settings.lengths])
         leaders = [line for line in leaders if line[0] != line[1]]
         return cls(depth, shown, italic, solid, dashed, leaders, marks, scale, notes)
+
+    @classmethod
+    def of_topology(cls, tree: SpeciesTree) -> Layout:
+        """A cladogram, since a bare tree cannot tell estimated lengths from placeholders."""
+        x, shown = _levels(tree), _shown_names(tree, {})
+        points = list(zip(x.tolist(), _rows(tree).tolist(), strict=True))
+        branches, _ = _edges(tree, points, np.zeros(len(tree), bool))
+        notes = [] if tree.is_rooted else [_UNROOTED]
+        return cls(float(x.max()), shown, _mostly_binomials(shown), branches, [], [], [], None, notes)
+
+
+def _mostly_binomials(names: list[str]) -> bool:
+    return 2 * sum(bool(_BINOMIAL.match(name)) for name in names) > len(names)
 
 
 def wedges(shares: tuple[float, ...]) -> list[tuple[int, float, float]]:
@@ -222,18 +235,18 @@ def _support_labels(table: Table) -> tuple[list[str], str]:
     return texts, f"Numbers: {what}, where below {full}."
 
 
-def _shown_names(result: Result, renamed: Mapping[str, str]) -> list[str]:
-    keys = {name_key(name) for name in result.taxa}
+def _shown_names(tree: SpeciesTree, renamed: Mapping[str, str]) -> list[str]:
+    keys = {name_key(name) for name in tree.taxa}
     if unknown := [old for old in renamed if name_key(old) not in keys]:
         raise InputError(f"names= renames {unknown[0]}, which is not in the tree")
     new = {name_key(old): str(name) for old, name in renamed.items()}
     shown = []
-    for taxon in result.tree.leaf_order.tolist():
-        name = result.taxa[taxon].replace("_", " ")
+    for taxon in tree.leaf_order.tolist():
+        name = tree.taxa[taxon].replace("_", " ")
         if len(name) > _LONGEST_NAME:
             # Long names tend to differ at their ends.
             name = f"{name[: _LONGEST_NAME - 21]}…{name[-20:]}"
-        shown.append(printable(new.get(name_key(result.taxa[taxon]), name)))
+        shown.append(printable(new.get(name_key(tree.taxa[taxon]), name)))
     return shown
 
 

@@ -46,6 +46,18 @@ def quartet_score(kernels: Kernels, tree: SpeciesTree, weighting: Weighting) -> 
     return Score(raw // 8 if exact else float(raw) / 8, min(float(raw / total), 1.0) if total > 0 else 0.0)
 
 
+def quartets_in_common(kernels: Kernels, tree: SpeciesTree, alike: bool = True) -> int:
+    """How many gene quartets the tree resolves as the gene does, or else in another way, exactly."""
+    order, spans = _individual_spans(kernels, tree)
+    terms = _shown_terms(tree, spans)
+    if not len(terms.node):
+        return 0
+    # The first two groups are the same, so the two other topologies are equally common.
+    ranges = terms.ranges if alike else np.ascontiguousarray(terms.ranges[:, [0, 2, 1, 3]])
+    eighths = _exact_counts(kernels, Queries(order, ranges)) @ terms.eighths.astype(object)
+    return int(eighths) // (8 if alike else 4)
+
+
 def node_scores(
     kernels: Kernels, tree: SpeciesTree, weighting: Weighting, wanted: NDArray[np.bool_]
 ) -> NDArray[np.float64]:

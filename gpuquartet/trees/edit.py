@@ -9,13 +9,12 @@ from itertools import compress
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import _gpuquartet
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
 from gpuquartet.notes import Notes
-from gpuquartet.trees.forest import Forest, forest_threads, gene_arrays, summarise
+from gpuquartet.trees.forest import Forest, from_genes, gene_arrays, summarise
 from gpuquartet.trees.validation import frozen
 
 if TYPE_CHECKING:
@@ -60,7 +59,7 @@ def select(genes: GeneTrees, rows: slice | Sequence[int] | NDArray[Any]) -> Gene
 
 def collapse(genes: GeneTrees, support: float, notes: Notes, threads: int | None = None) -> GeneTrees:
     """Contract the branches of support at most this, on the input's own scale. Their lengths are dropped."""
-    forest = _gpuquartet.reading.from_genes(genes, forest_threads(threads))
+    forest = from_genes(genes, threads)
     collapse_forest(forest, support, genes.support_scale, notes)
     return changed(genes, **gene_arrays(forest, summarise(forest)))
 
@@ -100,11 +99,11 @@ def prune(genes: GeneTrees, stays: NDArray[np.bool_]) -> GeneTrees:
     if stays.all():
         return genes
     kept = np.bincount(genes.species_of, stays) > 0
-    forest = _gpuquartet.reading.from_genes(genes, forest_threads())
+    forest = from_genes(genes)
     forest.relabel(np.where(stays, np.cumsum(stays) - 1, -1).astype(np.int32), int(stays.sum()))
     usable = summarise(forest)["leaves"] >= FEWEST_LEAVES
     if not usable.any():
-        raise InputError("no gene tree holds four of these taxa")
+        raise InputError("no gene tree holds four of the taxa that are left")
     forest.keep(usable)
     names = tuple(compress(genes.taxa, kept))
     return changed(

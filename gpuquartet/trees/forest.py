@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import _gpuquartet
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.memory import require_memory
 from gpuquartet.trees.validation import frozen
+
+if TYPE_CHECKING:
+    from gpuquartet.trees.genes import GeneTrees
 
 Forest = Any
 """``_gpuquartet.reading.Forest``."""
@@ -38,6 +42,10 @@ def forest_threads(threads: int | None = None) -> int:
     """Memory bandwidth bounds this work long before a large machine runs out of processors."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(1, min(threads or usable, _MOST_THREADS))
+
+
+def from_genes(genes: GeneTrees, threads: int | None = None) -> Forest:
+    return _gpuquartet.reading.from_genes(genes, forest_threads(threads))
 
 
 def summarise(forest: Forest) -> NDArray[np.void]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from gpuquartet.errors import InputError
 from gpuquartet.notes import examples
+from gpuquartet.options import advice
 
 if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees
@@ -96,5 +97,6 @@ def nearest_spelling(name: str, known: Sequence[str]) -> str:
 def case_error(first: str, first_place: str, second: str, second_place: str) -> InputError:
     return InputError(
         f"the names {first} ({first_place}) and {second} ({second_place}) differ only by case; "
-        "spell them alike if they are one taxon, or list both in a map (--map) if they are two"
+        "spell them alike if they are one taxon"
+        + advice("map", ", or list both in a map ({}) if they are two")
     )

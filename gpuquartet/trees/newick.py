@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -21,11 +22,12 @@ def newick(
     if lengths:
         assert tree.length is not None
         for node, length in enumerate(tree.length[:-1].tolist()):
-            suffixes[node] += f":{length:.9g}"
-    return _nested(tree, [quote(name) for name in taxa], suffixes)
+            suffixes[node] += "" if math.isnan(length) else f":{length:.9g}"
+    return nested(tree, [quote(name) for name in taxa], suffixes)
 
 
-def _nested(tree: SpeciesTree, names: Sequence[str], suffixes: Sequence[str]) -> str:
+def nested(tree: SpeciesTree, names: Sequence[str], suffixes: Sequence[str]) -> str:
+    """The same, from names that are quoted already and all the text that follows each node."""
     starts = tree.spans[:, 0]
     openings = np.bincount(starts[tree.taxon < 0], minlength=len(tree)).tolist()
     parts = []

@@ -5,22 +5,45 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuquartet.errors import InputError
+from gpuquartet.trees.newick import newick
+
+if TYPE_CHECKING:
+    from gpuquartet.files import FilePath
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpeciesTree:
-    """Nodes in postorder, siblings in written order, the root last.
+    """A tree of species, such as ``result.tree``. It is taken wherever a tree is, and notebooks draw it.
 
-    A root with two children marks a rooted tree. Polytomies are allowed; nodes with one child are not.
+    Nodes are in postorder, siblings in written order, the root last. A root with two children marks a rooted
+    tree. Polytomies are allowed; nodes with one child are not.
+
+    Parameters
+    ----------
+    parent, taxon, length
+        One entry per node, as the attributes of these names describe.
+    taxa
+        The names of the species.
+
+    Examples
+    --------
+    >>> tree = gq.infer("((A,B),C,(D,E));", outgroup="A").tree
+    >>> tree
+    <SpeciesTree: 5 taxa, rooted>
+    >>> tree.taxa
+    ('A', 'B', 'C', 'D', 'E')
     """
 
     parent: NDArray[np.int32]
     """-1 for the root."""
     taxon: NDArray[np.int32]
-    """Each leaf's index in the genes' ``taxa``; -1 for internal nodes."""
+    """Each leaf's index in ``taxa``; -1 for internal nodes."""
     length: NDArray[np.float64] | None = None
     """Length of the edge above each node, where the tree's builder gave one."""
     taxa: tuple[str, ...] = ()
@@ -34,9 +57,18 @@ class SpeciesTree:
         root: int,
         lengths: Iterable[float] | None = None,
     ) -> SpeciesTree:
-        """Build from undirected edges between nodes numbered in any way; ``taxon[node]`` is -1 if internal.
+        """Build from undirected edges between nodes numbered in any way.
 
         Children follow the order of the edges. Nodes left with one child or none are removed.
+
+        Parameters
+        ----------
+        edges, lengths
+            Pairs of nodes, and the length of each pair's edge.
+        taxon
+            Each node's taxon; -1 if it is internal.
+        root
+            The node to start from.
         """
         pairs = list(edges)
         neighbours: list[list[tuple[int, float]]] = [[] for _ in taxon]
@@ -75,16 +107,66 @@ class SpeciesTree:
     def __len__(self) -> int:
         return len(self.parent)
 
+    def __repr__(self) -> str:
+        return f"<SpeciesTree: {len(self.leaf_order)} taxa, {'rooted' if self.is_rooted else 'unrooted'}>"
+
+    def _repr_svg_(self) -> str | None:
+        from gpuquartet.report.layout import Layout
+        from gpuquartet.report.svg import tree
+
+        return tree(Layout.of_topology(self)) if self.taxa else None
+
+    @overload
+    def newick(self, path: None = None) -> str: ...
+    @overload
+    def newick(self, path: FilePath) -> None: ...
+    def newick(self, path: FilePath | None = None) -> str | None:
+        """The tree as a line of Newick, with its lengths if it has any. ``Result.newick`` adds the supports.
+
+        Parameters
+        ----------
+        path
+            A file to write the line to, instead of returning it.
+
+        Examples
+        --------
+        >>> gq.infer("((A,B),C,(D,E));", outgroup="A", topology_only=True).tree.newick()
+        '(A,(B,(C,(D,E))));'
+        """
+        if not self.taxa:
+            raise InputError("this tree has no names; give it some with tree.named(taxa)")
+        text = newick(self, self.taxa, lengths=self.length is not None)
+        if path is None:
+            return text
+        from gpuquartet.files import write_lines
+
+        write_lines(path, [text])
+        return None
+
     def named(self, taxa: Sequence[str]) -> SpeciesTree:
-        """The same tree, with the names that its leaves index."""
+        """The same tree with other names.
+
+        Parameters
+        ----------
+        taxa
+            The names that ``taxon`` indexes.
+
+        Examples
+        --------
+        >>> tree = gq.SpeciesTree(np.array([3, 3, 3, -1]), np.array([0, 1, 2, -1]))
+        >>> tree.named(["A", "B", "C"]).newick()
+        '(A,B,C);'
+        """
         return replace(self, taxa=tuple(taxa))
 
     @property
     def root(self) -> int:
+        """The last node."""
         return len(self) - 1
 
     @cached_property
     def children(self) -> list[list[int]]:
+        """Those of each node, in written order."""
         children: list[list[int]] = [[] for _ in range(len(self))]
         for node, parent in enumerate(self.parent[:-1].tolist()):
             children[parent].append(node)
@@ -92,6 +174,7 @@ class SpeciesTree:
 
     @property
     def is_rooted(self) -> bool:
+        """Whether the root has two children."""
         return len(self.children[-1]) == 2
 
     @cached_property
@@ -109,7 +192,13 @@ class SpeciesTree:
         return np.stack([np.cumsum(is_leaf) - counts, counts], axis=1).astype(np.int32)
 
     def clade(self, node: int) -> NDArray[np.int32]:
-        """The taxa below a node."""
+        """The taxa below a node, as indices.
+
+        Parameters
+        ----------
+        node
+            Its position in postorder.
+        """
         start, count = self.spans[node]
         return self.leaf_order[start : start + count]
 
@@ -131,7 +220,13 @@ class SpeciesTree:
         return self._rebuilt(self.taxon.tolist(), internal[0]).named(self.taxa)
 
     def rooted_above(self, node: int) -> SpeciesTree:
-        """The same tree with a two-way root in the middle of the edge above a node, that side first."""
+        """The same tree with a two-way root in the middle of the edge above a node, that side first.
+
+        Parameters
+        ----------
+        node
+            Its position in postorder.
+        """
         if self.is_rooted and self.parent[node] == self.root:
             return self
         edges, lengths = self._edges()
@@ -142,11 +237,23 @@ class SpeciesTree:
         return SpeciesTree.from_edges(edges, [*self.taxon.tolist(), -1], new_root, lengths).named(self.taxa)
 
     def relabelled(self, new_taxon: NDArray[np.integer]) -> SpeciesTree:
-        """Replace each taxon t by ``new_taxon[t]``, pruning those that become -1. The result has no names."""
+        """The tree on other taxa, without names.
+
+        Parameters
+        ----------
+        new_taxon
+            What each taxon's index becomes; -1 prunes it.
+        """
         return self._rebuilt(np.where(self.taxon >= 0, new_taxon[self.taxon], -1).tolist(), self.root)
 
     def contracted(self, doomed: NDArray[np.bool_]) -> SpeciesTree:
-        """Contract the edges above the marked internal nodes."""
+        """The tree with some edges contracted.
+
+        Parameters
+        ----------
+        doomed
+            Marks the nodes below those edges. Leaves and the root stay.
+        """
         kept = ~doomed | (self.taxon >= 0) | (self.parent < 0)
         parents = self.parent.tolist()
         for node in range(self.root - 1, -1, -1):

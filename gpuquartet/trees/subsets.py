@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from itertools import compress
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from gpuquartet.errors import InputError
 from gpuquartet.notes import Notes, counted, examples
 from gpuquartet.trees import edit
-from gpuquartet.trees.names import find_keys, name_key, nearest_spelling
+from gpuquartet.trees.names import find_keys, name_key, nearest_spelling, unquote
 
 if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees
@@ -20,20 +21,41 @@ if TYPE_CHECKING:
 _NAMES_SHOWN = 20
 
 
-def rows_named(names: Iterable[str], known: Sequence[str]) -> list[int]:
-    """The rows of the genes with these names, in the order given. Genes may share a name."""
+def chosen_rows(key: Any, names: Sequence[str]) -> NDArray[np.intp]:
+    """The rows of the genes that a slice, a mask, or one or more indices or names stand for."""
+    rows = np.arange(len(names))
+    if isinstance(key, slice):
+        return rows[key]
+    key = key.tolist() if hasattr(key, "tolist") else key
+    items = list(key) if isinstance(key, Iterable) and not isinstance(key, str) else [key]
+    if all(isinstance(item, str) for item in items):
+        return np.array(_rows_named(sorted(items) if isinstance(key, Set) else items, names), np.intp)
+    if all(isinstance(item, bool | np.bool_) for item in items):
+        if len(items) != len(names):
+            raise InputError(f"the mask has length {len(items)}, but there are {len(names)} genes")
+        return rows[items]
+    if not all(isinstance(item, Integral) for item in items):
+        raise InputError("genes are chosen by a slice, indices, names, or a mask with no missing value")
+    if outside := [item for item in items if not -len(names) <= item < len(names)]:
+        raise IndexError(f"there is no gene {outside[0]} among {len(names)}, which are counted from 0")
+    return rows[items]
+
+
+def _rows_named(names: Iterable[str], known: Sequence[str]) -> list[int]:
+    """In the order given. Genes may share a name."""
     rows: dict[str, list[int]] = {}
     for row, name in enumerate(known):
         rows.setdefault(name, []).append(row)
     found = []
     for name in names:
-        if name not in rows:
+        # As it stands in a table that was written to a file.
+        if not (named := rows.get(name) or rows.get(unquote(name))):
             raise InputError(f"no gene is named {name}; {nearest_spelling(name, known)}")
-        found += rows[name]
+        found += named
     return found
 
 
-def keep_genes(genes: GeneTrees, rows: slice | NDArray[Any], notes: Notes) -> GeneTrees:
+def keep_genes(genes: GeneTrees, rows: NDArray[Any], notes: Notes) -> GeneTrees:
     """Some of the genes, without the species that none of them holds."""
     chosen = edit.select(genes, rows)
     lost = np.ones(len(genes), bool)
@@ -43,11 +65,15 @@ def keep_genes(genes: GeneTrees, rows: slice | NDArray[Any], notes: Notes) -> Ge
         notes.record(
             f"Of {len(genes)} gene trees, {count} {'was' if count == 1 else 'were'} left out{listed}."
         )
+    if len(chosen) > len(genes) - count:
+        notes.record("Some gene trees were used more than once.")
     return _without_absent(chosen, notes)
 
 
 def keep_individuals(genes: GeneTrees, stays: NDArray[np.bool_], notes: Notes) -> GeneTrees:
     """The genes on the marked individuals."""
+    if stays.all():
+        return genes
     kept = edit.prune(genes, stays)
     remains = np.bincount(genes.species_of, stays) > 0
     record_excluded(list(compress(genes.taxa, ~remains)), ("taxon", "taxa"), notes)

@@ -3,6 +3,7 @@
 import csv
 from functools import cache
 
+import re
 import pytest
 
 import gpuquartet as gq
@@ -96,6 +97,7 @@ def test_the_library_agrees_with_the_command(run, row):
     if status:
         with pytest.raises(gq.InputError) as error:
             gq.infer(files, **options)
-        assert log.endswith(f"error: {error.value}\n")
+        with_flags = re.sub(r"(\w+)=(True)?", lambda option: "--" + option[1].replace("_", "-"), str(error.value))
+    assert log.endswith(f"error: {with_flags}\n")
     else:
         assert gq.infer(files, **options).newick() + "\n" == output

@@ -202,7 +202,7 @@ def test_files_without_trees_are_named(write, data, cause):
         ("", "empty"),
         ([], "empty"),
         (3, "not int"),
-        (CLEAN * 9, "parse"),
+        (["((A,B),C,D);", "genes (1), old.nwk"], "old.nwk: no such"),
     ],
     ids=range(5),
 )

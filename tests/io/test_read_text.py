@@ -194,7 +194,7 @@ ERRORS = {
     "((A,B)150,(C,D)90);": "the support 150 ",
     "[&W -1] (a,b,c,d);": "weight '-1'",
     "[&W 1/0] (a,b,c,d);": "weight '1/0'",
-    "(Aus_bus,'Aus bus',C,D);": "tree 4: the leaf Aus_bus appears twice.*--multicopy",
+    "(Aus_bus,'Aus bus',C,D);": "tree 4: the leaf Aus_bus appears twice.*multicopy=True",
     "(aus_bus,B,C,D);": r"Aus_bus \(.*tree 1\) and aus_bus \(.*tree 4\)",
     f"({'n' * 10_001},B,C,D);": "limit of 10000",
     "begin trees; translate 1 a, 2 b, 3 c; tree t = (1,2,3,44); end;": "'44' is missing from the translate",

@@ -6,7 +6,7 @@ import os
 import pytest
 
 from gpuquartet import InputError
-from gpuquartet.io.write.files import check_writable, open_output
+from gpuquartet.files import check_writable, open_output
 
 
 @pytest.fixture

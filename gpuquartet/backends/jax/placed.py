@@ -12,6 +12,7 @@ import numpy as np
 from gpuquartet.backends.interface import Array, Kernels
 from gpuquartet.backends.placed import PlacedGenes
 from gpuquartet.errors import InputError
+from gpuquartet.trees.genes import GeneTrees
 
 
 @jax.tree_util.register_pytree_node_class
@@ -30,6 +31,11 @@ class JaxGenes(PlacedGenes):
         if weight.shape != (len(self),):
             raise InputError(f"expected {len(self)} weights, one for each gene, not shape {weight.shape}")
         return self.tree_unflatten(self._origin, (weight,))
+
+    def alike(self, genes: GeneTrees) -> Self:
+        if isinstance(self._kernels.weight, jax.core.Tracer):
+            raise InputError("genes with traced weights cannot be edited; edit them before jit or vmap")
+        return super().alike(genes)
 
     def tree_flatten(self) -> tuple[tuple[Array], Kernels]:
         return (self._kernels.weight,), self._origin

@@ -12,7 +12,7 @@ import numpy as np
 from gpuquartet.cli.arguments import add_option, ask_to_cite, parser_of
 from gpuquartet.cli.compat.astral3_output import LEVELS, AstralTree, java_number, percentage_labels
 from gpuquartet.errors import InputError
-from gpuquartet.io.write.files import check_paths, open_output
+from gpuquartet.files import check_paths, open_output
 from gpuquartet.messages import log
 from gpuquartet.methods.registry import EXACT_SEARCH
 from gpuquartet.options import whole_number

@@ -39,9 +39,10 @@ def assemble(
     supports_needed: bool,
     replicates: bool = False,
 ) -> tuple[GeneTrees, NDArray[np.intp]]:
-    """Also returns each gene's file, counted among those with trees. ``given`` names the whole input.
+    """Also returns each tree's file, counted among those with trees. ``given`` names the whole input.
 
-    With ``replicates``, each file holds trees of one gene, among which repeats are normal.
+    With ``replicates``, each file holds trees of one gene, among which repeats are normal, and nothing is
+    excluded yet.
     """
     names = name_genes(scanned, notes, replicates)
     files = np.flatnonzero(np.bincount(scanned.summary["source"]))
@@ -57,10 +58,8 @@ def assemble(
             f"negative, nan or inf branch lengths count as zero in {counted(int(odd.sum()), 'tree')} "
             f"({scanned.places(odd)})"
         )
-    if not replicates:
-        warn_of_copies(scanned.summary["fingerprint"], names, notes)
 
-    forest = scanned.forest
+    forest, tree_names = scanned.forest, names
     taxa, individuals, species_of, genes_with = _number_leaves(forest, leaves, species, reading.multicopy)
     if reading.multicopy:
         _require_species_sets(scanned, len(taxa), threads)
@@ -69,7 +68,8 @@ def assemble(
         individuals, species_of = taxa, np.arange(len(taxa), dtype=np.int32)
     _check_taxa(taxa, given)
     warn_of_garbled(taxa, notes)
-    warn_of_gaps(forest, species_of, taxa, genes_with, len(names), notes)
+    if not reading.excludes:
+        warn_of_gaps(forest, species_of, taxa, genes_with, len(names), notes)
     if reading.collapse is not None:
         collapse_forest(forest, reading.collapse, scale, notes)
     summary = summarise(forest) if reading.multicopy or reading.collapse is not None else scanned.summary
@@ -92,6 +92,15 @@ def assemble(
     notes.tell(
         f"Read {counted(len(names), 'gene tree')} on {len(taxa)} taxa{several}; skipped {skipped or 'none'}"
     )
+    if not replicates:
+        fingerprints = scanned.summary["fingerprint"]
+        if reading.excludes:
+            from gpuquartet.io.read.exclusions import without_excluded
+
+            genes = without_excluded(genes, reading, notes)
+            left = set(tree_names if reading.multicopy else genes.names)
+            fingerprints = fingerprints * np.array([name in left for name in tree_names])
+        warn_of_copies(fingerprints, tree_names, notes)
     return genes, np.searchsorted(files, summary["source"])
 
 

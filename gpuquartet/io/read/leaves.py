@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.scanning import Scanned
 from gpuquartet.notes import Notes, counted, examples
+from gpuquartet.options import advice
 from gpuquartet.trees.names import case_error, name_key
 
 if TYPE_CHECKING:
@@ -34,9 +35,13 @@ class Leaves:
         """How many trees hold each leaf: 0 if only skipped ones do."""
         if tree >= 0 and not repeats_allowed:
             raise InputError(
-                f"{scanned.place(tree)}: the leaf {self.names[leaf]} appears twice; use "
-                "--repeats-as-individuals if repeated names are individuals of one species, or --multicopy "
-                "if they are paralogues"
+                f"{scanned.place(tree)}: the leaf {self.names[leaf]} appears twice"
+                + advice(
+                    "repeats_as_individuals",
+                    "; use {} if repeated names are individuals of one species",
+                    True,
+                )
+                + advice("multicopy", ", or {} if they are paralogues", True)
             )
         self.present: list[int] = np.flatnonzero(self.genes).tolist()
 

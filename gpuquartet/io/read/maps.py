@@ -1,14 +1,15 @@
-"""Maps of individuals to species: ASTRAL's two forms, ASTER's, spreadsheets and dictionaries."""
+"""Maps of individuals to species: ASTRAL's two forms, ASTER's, spreadsheets, dictionaries and data frames."""
 
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gpuquartet.errors import InputError
-from gpuquartet.io.read.sources import Source, read_text
+from gpuquartet.io.read.sources import Source, read_text, text_source
 from gpuquartet.trees.names import QUOTED, name_key, split_names, unquote
 
 _HEADINGS = (
@@ -46,7 +47,20 @@ class _Reading:
 
 def load_map(source: Any) -> Source | Mapping[Any, Any]:
     """Fetch a map before the trees, so that a wrong path is reported at once."""
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(source, pandas.Series | pandas.DataFrame):
+        return _frame_as_table(source.explode().to_frame() if source.ndim == 1 else source)
     return source if isinstance(source, Mapping) else read_text(source)
+
+
+def _frame_as_table(frame: Any) -> Source:
+    """As a file, so that its columns are chosen by the same rules. An index of names is a column too."""
+    import csv
+
+    if frame.shape[1] == 1 or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(allow_duplicates=True)
+    header = ["species" if re.fullmatch(_SPECIES_HEADING, str(name)) else "name" for name in frame.columns]
+    return text_source(frame.to_csv(sep="\t", header=header, index=False, quoting=csv.QUOTE_ALL), "the map")
 
 
 def parse_map(source: Source | Mapping[Any, Any], leaves: Set[str]) -> SpeciesMap:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal
 
 from gpuquartet.errors import InputError
 from gpuquartet.options import Record, Values, number, option, spelled
+from gpuquartet.trees.supports import Scale
 
-Scale = tuple[float, float]
 ScaleName = Literal["auto", "0-100", "0-1", "abayes", "none"]
 
 SCALE_NAMES = ("auto", "0-100", "0-1", "abayes", "none")
@@ -77,6 +77,10 @@ class Reading(Record):
         metavar="FILE",
     )
 
+    @property
+    def excludes(self) -> bool:
+        return self.exclude is not None or self.exclude_genes is not None
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.multicopy and self.repeats_as_individuals:
@@ -84,6 +88,10 @@ class Reading(Record):
                 f"{spelled('multicopy', True)} and {spelled('repeats_as_individuals', True)} read repeats "
                 "differently; give only one"
             )
+        for name in ("exclude", "exclude_genes"):
+            # Bootstrap trees need the names a second time.
+            if isinstance(names := getattr(self, name), Iterator):
+                vars(self)[name] = tuple(names)
         if isinstance(scale := self.support_scale, str):
             vars(self)["support_scale"] = None if scale.lower() == "auto" else scale.lower()
         elif scale is not None:

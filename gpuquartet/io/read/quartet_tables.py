@@ -16,6 +16,7 @@ from gpuquartet.io.read.encoding import decode
 from gpuquartet.io.read.scanning import scan
 from gpuquartet.memory import require_memory
 from gpuquartet.notes import Notes, counted
+from gpuquartet.options import advice
 from gpuquartet.trees.forest import pad
 from gpuquartet.trees.names import QUOTED, case_error, name_key, unquote
 from gpuquartet.trees.quartet_table import QuartetTable
@@ -81,7 +82,7 @@ def parse_triples(sources: list[Source], name: str, notes: Notes) -> QuartetTabl
         tree = int(np.argmax(leaves != 3))
         raise InputError(
             f"{scanned.place(tree)}: rtds takes rooted triples such as ((A,B),C), and this tree has "
-            f"{counted(leaves[tree], 'leaf', 'leaves')}; for gene trees use --method rtdc"
+            f"{counted(leaves[tree], 'leaf', 'leaves')}" + advice("method", "; for gene trees use {}", "rtdc")
         )
     nodes = pad(scanned.forest, scanned.summary)
     labels, parents = (nodes[name][nodes["taxon"] >= 0].reshape(-1, 3) for name in ("taxon", "parent"))

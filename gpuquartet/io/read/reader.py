@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import os
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import compress, groupby
+from itertools import compress
 from typing import Any, cast
 
 import numpy as np
@@ -18,15 +16,16 @@ from gpuquartet.errors import InputError
 from gpuquartet.io.read.contents import may_hold_trees, warn_of_treeless
 from gpuquartet.io.read.gene_names import file_stems
 from gpuquartet.io.read.genes import assemble, scan_trees
-from gpuquartet.io.read.options import Reading, Scale, ScaleName
-from gpuquartet.io.read.sources import Source, is_path, load_sources, text_source
-from gpuquartet.io.read.tree_objects import dendropy_source, is_dendropy_tree
+from gpuquartet.io.read.inputs import load_texts
+from gpuquartet.io.read.options import Reading, ScaleName
+from gpuquartet.io.read.sources import Source, text_source
 from gpuquartet.messages import busy
-from gpuquartet.notes import Notes, counted, examples
+from gpuquartet.notes import Notes
 from gpuquartet.options import spelled, whole_number
 from gpuquartet.trees import edit
 from gpuquartet.trees.genes import GeneTrees
 from gpuquartet.trees.quartet_table import QuartetTable
+from gpuquartet.trees.supports import Scale
 
 _EDITS = ("collapse", "exclude", "exclude_genes")
 
@@ -51,10 +50,14 @@ def read(
     Parameters
     ----------
     source
-        A file, folder or archive, ``"-"`` for standard input, an open file, a DendroPy tree, or a list of
-        these. Compression and encoding are recognised by content.
+        A file, folder or archive; ``"-"`` for standard input; an open file; Newick text; a tree of DendroPy,
+        scikit-bio, Biopython, ETE, TreeSwift or tskit; a tskit tree sequence; or a list of these.
+        Compression and encoding are recognised by content.
+    *more
+        Further sources.
     map
-        Individuals to species: a file, ``{individual: species}`` or ``{species: [individuals]}``.
+        Individuals to species: a file, ``{individual: species}``, ``{species: [individuals]}``, or a pandas
+        Series or DataFrame.
     multicopy
         Read the trees as gene families, and cut them at their duplications into single-copy trees.
     repeats_as_individuals
@@ -66,13 +69,29 @@ def read(
     support_field
         Which field of labels such as ``95.1/100`` is the support, from 1; the last by default. Or the key
         that holds it in comments such as ``[&label=95]``.
+    exclude
+        Species or individuals to leave out: a list of names, names joined by commas, or a file of names.
+    exclude_genes
+        Genes to leave out, likewise. The file may be some rows of a gene table.
     threads
         At most this many; by default, the processors available.
+
+    Returns
+    -------
+    GeneTrees
 
     Raises
     ------
     InputError
         With the file, line, tree and cause. Warnings go to the ``gpuquartet`` logger and to ``warnings``.
+
+    Examples
+    --------
+    >>> genes = gq.read(["((A,B)90,C,(D,E)5);", "((A,C)70,B,(D,E)80);"], collapse=10, exclude="C")
+    >>> genes
+    <GeneTrees: 2 genes, 4 taxa>
+    >>> genes.steps
+    ('Gene-tree branches with support of 10 or less were contracted.', 'The analysis left out 1 taxon (C).')
     """
     reading = Reading.pick(locals())
     return cast(GeneTrees, read_input([source, *more] if more else source, reading, Notes(), threads=threads))
@@ -91,12 +110,32 @@ def parse(
     exclude_genes: Any = None,
     threads: int | None = None,
 ) -> GeneTrees:
-    """Read gene trees from Newick or NEXUS text, or from a list of its lines. See ``read`` for the rest."""
+    """Read gene trees from Newick or NEXUS text, or from a list of its lines.
+
+    Parameters
+    ----------
+    text
+        The trees. Unlike in ``read``, it is never taken for a file's name.
+    map, multicopy, repeats_as_individuals, collapse, support_scale, support_field
+        As in ``read``.
+    exclude, exclude_genes, threads
+        As in ``read``.
+
+    Returns
+    -------
+    GeneTrees
+
+    Examples
+    --------
+    >>> genes = gq.parse("((a1,a2),B,(C,D)); ((a1,B),a2,(C,D));", map={"A": ["a1", "a2"]})
+    >>> genes.taxa, genes.individuals
+    (('A', 'B', 'C', 'D'), ('a1', 'a2', 'B', 'C', 'D'))
+    """
     reading = Reading.pick(locals())
     if not isinstance(text, str | bytes):
         lines = list(text) if isinstance(text, Iterable) else [text]
         if not all(isinstance(line, str) for line in lines):
-            raise InputError("parse takes text; use gpuquartet.read for paths and DendroPy trees")
+            raise InputError("parse takes text; use gpuquartet.read for paths and tree objects")
         text = "\n".join(lines)
     return cast(GeneTrees, read_input(text_source(text), reading, Notes(), threads=threads))
 
@@ -119,6 +158,7 @@ def read_input(
         whole_number(1).check("threads", threads)
     own = Notes(notes.quiet)
     data: Any = host_genes(source) if isinstance(source, PlacedGenes) else source
+    is_new = not isinstance(data, GeneTrees | QuartetTable)
     with busy("Reading"), _reporting_memory():
         if isinstance(data, QuartetTable):
             _refuse_for_table(reading.given(), "the input")
@@ -129,12 +169,12 @@ def read_input(
                 data = edit.collapse(data, reading.collapse, own, threads)
         else:
             data = _from_sources(source, _with_map(reading), own, threads, supports_needed, triples)
-        if reading.exclude is not None or reading.exclude_genes is not None:
+        # New genes have had their exclusions, before the warnings that depend on them.
+        if reading.excludes and (isinstance(data, QuartetTable) or not is_new):
             from gpuquartet.io.read.exclusions import table_without_excluded, without_excluded
 
-            data = (without_excluded if isinstance(data, GeneTrees) else table_without_excluded)(
-                data, reading, own
-            )
+            exclude: Any = table_without_excluded if isinstance(data, QuartetTable) else without_excluded
+            data = exclude(data, reading, own)
     data = edit.noted(data, own)
     _adopt(data.warnings, notes)
     notes.record(*data.steps)
@@ -152,13 +192,13 @@ def read_by_file(
     """
     own, reading = Notes(notes.quiet), _with_map(reading)
     with _reporting_memory():
-        sources, given = _load_texts(source, own, threads)
+        sources, given = load_texts(source, own, threads)
         scanned = scan_trees(sources, given, reading, own, threads)
         counts = np.bincount(scanned.summary["source"], minlength=len(scanned.sources)).tolist()
         trees, file_of = assemble(
             scanned, given, reading, own, threads, supports_needed=True, replicates=True
         )
-        if reading.exclude is not None or reading.exclude_genes is not None:
+        if reading.excludes:
             from gpuquartet.io.read.exclusions import replicates_without_excluded
 
             files = list(compress(file_stems(scanned, counts), counts))
@@ -180,44 +220,10 @@ def _with_map(reading: Reading) -> Reading:
     return replace(reading, map=load_map(reading.map))
 
 
-def _load_texts(given: Any, notes: Notes, threads: int | None) -> tuple[list[Source], str]:
-    """The texts of what ``read`` takes, and a name for all of them."""
-    if isinstance(given, Source):
-        return [given], given.name
-    items = [item for entry in _items(given) for item in _items(entry)]
-    if not items:
-        raise InputError("no gene trees were given: the list is empty")
-    _warn_of_repeated_paths(items, notes)
-    sources: list[Source] = []
-    for is_tree, run in groupby(items, is_dendropy_tree):
-        alike = list(run)
-        sources += [dendropy_source(alike)] if is_tree else load_sources(alike, notes, threads)
-    paths = [os.fsdecode(item) for item in items if is_path(item) and item != "-"]
-    names = paths if len(paths) == len(items) else [source.name for source in sources]
-    return sources, examples(names, len(names), shown=3)
-
-
-def _items(entry: Any) -> list[Any]:
-    # DendroPy's trees can be iterated, and its lists have a method called read.
-    is_stream = hasattr(entry, "read") and not hasattr(entry, "taxon_namespace")
-    if is_path(entry) or is_stream or is_dendropy_tree(entry) or isinstance(entry, bytes):
-        return [entry]
-    return list(entry) if isinstance(entry, Iterable) else [entry]
-
-
-def _warn_of_repeated_paths(items: list[Any], notes: Notes) -> None:
-    paths = Counter(os.path.normpath(os.fsdecode(item)) for item in items if is_path(item))
-    if repeated := [path for path, count in paths.items() if count > 1]:
-        notes.warn(
-            f"{counted(len(repeated), 'file')} given twice, whose genes count twice: "
-            f"{examples(repeated, len(repeated))}"
-        )
-
-
 def _from_sources(
     source: Any, reading: Reading, notes: Notes, threads: int | None, supports_needed: bool, triples: bool
 ) -> GeneTrees | QuartetTable:
-    sources, given = _load_texts(source, notes, threads)
+    sources, given = load_texts(source, notes, threads)
     tables = [source for source in sources if _is_table(source)]
     if not tables and not triples:
         scanned = scan_trees(sources, given, reading, notes, threads)

@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -92,7 +91,9 @@ class _Loader:
         elif hasattr(item, "read") and not is_path(item):
             yield from self._stream(item, str(getattr(item, "name", "the stream")))
         elif not is_path(item):
-            raise InputError(f"expected a path, an open file or DendroPy trees, not {type(item).__name__}")
+            raise InputError(
+                f"expected a path, an open file, Newick text or trees, not {type(item).__name__}"
+            )
         else:
             name = os.fsdecode(item)
             try:
@@ -185,8 +186,6 @@ def _printable(name: str) -> str:
 
 
 def _unreadable(name: str, error: Exception) -> InputError:
-    if re.match(r"\s*(\(.*,|#nexus)", name, re.IGNORECASE | re.DOTALL):
-        return InputError(f"{name[:40]}...: no such file; to read trees from text, use gpuquartet.parse")
     if not name:
         return InputError("the file name is empty")
     failed = _printable(str(getattr(error, "filename", None) or name))

@@ -13,7 +13,7 @@ from gpuquartet.errors import InputError
 from gpuquartet.io.read.contents import may_hold_trees, no_trees_error
 from gpuquartet.io.read.scanning import Scanned, scan
 from gpuquartet.io.read.sources import Source, read_text, text_source
-from gpuquartet.io.read.tree_objects import dendropy_source, is_dendropy_tree
+from gpuquartet.io.read.tree_objects import library_of, library_source
 from gpuquartet.notes import Notes, counted, examples
 from gpuquartet.trees.forest import pad
 from gpuquartet.trees.names import case_error, name_key, taxon_index
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def read_tree(source: Any) -> tuple[SpeciesTree, tuple[str, ...]]:
-    """The one tree of a path, Newick or NEXUS text, or a DendroPy tree, and the names that its taxa index.
+    """The one tree of a path, Newick or NEXUS text, or a tree object, and the names that its taxa index.
 
     The root and the order of children are as written. A length that is missing or unusable is NaN.
     """
@@ -82,13 +82,14 @@ def _over_genes(
 
 
 def _load(source: Any) -> Source:
-    if is_dendropy_tree(source):
-        return dendropy_source([source])._replace(name="the species tree")
-    if hasattr(source, "newick"):
-        source = source.newick()
     # Unlike Path's, this test is false for a text too long to be a file name.
     if isinstance(source, str) and "(" in source and "," in source and not os.path.exists(source):  # noqa: PTH110
         return text_source(source, "the species tree")
+    if library := library_of(source):
+        return library_source(library, [source])._replace(name="the species tree")
+    if hasattr(source, "newick"):
+        lines = source.newick()
+        return text_source(lines if isinstance(lines, str) else "\n".join(lines), "the species tree")
     return read_text(source)
 
 
@@ -118,7 +119,7 @@ def _trees(scanned: Scanned) -> Iterator[tuple[SpeciesTree, tuple[str, ...]]]:
             seen.add(key)
         taxon = np.where(label >= 0, np.cumsum(label >= 0) - 1, -1).astype(np.int32)
         # Through the shortest decimal, so that a length written as 0.1 is 0.1 again.
-        yield SpeciesTree(parent.copy(), taxon, length.astype(str).astype(np.float64)), names
+        yield SpeciesTree(parent.copy(), taxon, length.astype(str).astype(np.float64), names), names
 
 
 def _one_leaf_per_species(

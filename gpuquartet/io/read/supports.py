@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
-from gpuquartet.io.read.options import Reading, Scale
+from gpuquartet.io.read.options import Reading
 from gpuquartet.io.read.scanning import Feature, Scanned
 from gpuquartet.notes import Notes, counted
+from gpuquartet.options import advice, spelled
 from gpuquartet.trees.forest import summarise
+from gpuquartet.trees.supports import ABAYES, FRACTION, LEAST_ABAYES, PERCENT, Scale
 
-PERCENT, FRACTION, ABAYES = (0.0, 100.0), (0.0, 1.0), (0.333, 1.0)
 SCALES = {"0-100": PERCENT, "0-1": FRACTION, "abayes": ABAYES}
 
-_LEAST_ABAYES = np.float32(0.3)
 _NEARLY_ZERO = 0.05
 
 
@@ -27,7 +27,7 @@ def rescale_supports(scanned: Scanned, reading: Reading, needed: bool, notes: No
     wanted = SCALES.get(wanted, wanted) if isinstance(wanted, str) else wanted
     supported = scanned.summary["supports"] > 0
     if field is not None and wanted != "none" and not supported.any():
-        raise InputError(f"no branch has a support in field {field} (--support-field)")
+        raise InputError(f"no branch has a support in field {field} ({spelled('support_field')})")
     if wanted == "none" or not supported.any():
         notes.tell("Supports: ignored" if wanted == "none" else "Supports: none found, so none are used")
         if supported.any():
@@ -36,7 +36,9 @@ def rescale_supports(scanned: Scanned, reading: Reading, needed: bool, notes: No
         return None
     if problem := _out_of_range(scanned, PERCENT if isinstance(wanted, str) else wanted):
         if needed:
-            raise InputError(f"{problem}; if such labels are not supports, use --support-scale none")
+            raise InputError(
+                problem + advice("support_scale", "; if such labels are not supports, use {}", "none")
+            )
         notes.warn(f"{problem}, so all supports are ignored")
         _ignore_supports(scanned)
         return None
@@ -86,7 +88,7 @@ def _detect_scales(
                 f"0-1 ({scanned.places(mixed)})"
             )
         fractions |= mixed
-    elif labelled.any() and scanned.summary["least_support"][labelled].min() >= _LEAST_ABAYES:
+    elif labelled.any() and scanned.summary["least_support"][labelled].min() >= np.float32(LEAST_ABAYES):
         scale = ABAYES
     else:
         scale = FRACTION
@@ -98,7 +100,9 @@ def _describe(scanned: Scanned, scale: Scale, field: int | str | None) -> str:
     if field is not None:
         return f"{text}, from field {field}"
     if scanned.has(Feature.FIELDS).any():
-        return f"{text}, from the last field of labels such as a/b (--support-field chooses another)"
+        text += ", from the last field of labels such as a/b" + advice(
+            "support_field", " ({} chooses another)"
+        )
     return text
 
 
@@ -126,7 +130,8 @@ def _apply(scanned: Scanned, scales: NDArray[np.float64], supported: NDArray[np.
         )
     if mean * summary["supports"].sum() < _NEARLY_ZERO * (summary["supports"] + missing * partial).sum():
         notes.warn(
-            "supports are nearly all zero, and so are weights made from them; check their scale "
-            "(--support-scale), or use --weights none"
+            "supports are nearly all zero, and so are weights made from them; check their scale"
+            + advice("support_scale", " ({})")
+            + advice("weights", ", or use {}", "none")
         )
     scanned.forest.rescale(np.column_stack([scales, np.where(bare, mean, 0.0)]))

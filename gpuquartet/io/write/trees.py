@@ -1,13 +1,12 @@
-"""Species trees as NEXUS and as DendroPy trees."""
+"""Species trees as NEXUS."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpuquartet.trees.names import name_key
 from gpuquartet.trees.newick import newick
 
 if TYPE_CHECKING:
@@ -47,31 +46,3 @@ def nexus(
 def _is_nexus_word(name: str) -> bool:
     """NEXUS has more punctuation than Newick, and takes a bare number for a taxon's index."""
     return name.isascii() and name.replace(".", "_").isidentifier()
-
-
-def to_dendropy(
-    tree: SpeciesTree,
-    taxa: Sequence[str],
-    labels: Sequence[str] | None,
-    attributes: dict[str, Sequence[float]],
-    namespace: Any = None,
-) -> Any:
-    """Build the tree node by node, which unlike DendroPy's parser works at any depth."""
-    import dendropy
-
-    if namespace is None:
-        namespace = dendropy.TaxonNamespace(is_case_sensitive=True)
-    known = {name_key(taxon.label): taxon for taxon in namespace if taxon.label}
-    nodes = [dendropy.Node() for _ in range(len(tree))]
-    for index, (node, taxon) in enumerate(zip(nodes, tree.taxon.tolist(), strict=True)):
-        if taxon >= 0:
-            node.taxon = known.get(name_key(taxa[taxon])) or namespace.new_taxon(taxa[taxon])
-        if labels is not None:
-            node.label = labels[index] or None
-        for name, column in attributes.items():
-            if np.isfinite(column[index]):
-                node.annotations.add_new(name, float(column[index]))
-        if index != tree.root:
-            nodes[tree.parent[index]].add_child(node)
-            node.edge.length = None if tree.length is None else float(tree.length[index])
-    return dendropy.Tree(seed_node=nodes[-1], taxon_namespace=namespace, is_rooted=tree.is_rooted)

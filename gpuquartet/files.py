@@ -15,7 +15,8 @@ from typing import IO, Any
 
 from gpuquartet.errors import InputError
 
-Destination = str | os.PathLike[str] | None
+FilePath = str | os.PathLike[str]
+Destination = FilePath | None
 """None and ``"-"`` are standard output."""
 
 
@@ -83,6 +84,11 @@ def open_output(path: Destination, binary: bool = False) -> Iterator[IO[Any]]:
         finally:
             with suppress(OSError):
                 os.unlink(draft)
+
+
+def write_lines(path: Destination, lines: Iterable[str]) -> None:
+    with open_output(path) as stream:
+        stream.writelines(line + "\n" for line in lines)
 
 
 def _standard_output(binary: bool) -> Iterator[IO[Any]]:
