@@ -1,9 +1,9 @@
 """Every row of input-cases/cases.tsv, through each subcommand that takes gene trees, and the library."""
 
 import csv
+import re
 from functools import cache
 
-import re
 import pytest
 
 import gpuquartet as gq
@@ -97,7 +97,9 @@ def test_the_library_agrees_with_the_command(run, row):
     if status:
         with pytest.raises(gq.InputError) as error:
             gq.infer(files, **options)
-        with_flags = re.sub(r"(\w+)=(True)?", lambda option: "--" + option[1].replace("_", "-"), str(error.value))
-    assert log.endswith(f"error: {with_flags}\n")
+        with_flags = re.sub(
+            r"(\w+)=(True)?", lambda option: "--" + option[1].replace("_", "-"), str(error.value)
+        )
+        assert log.endswith(f"error: {with_flags}\n")
     else:
         assert gq.infer(files, **options).newick() + "\n" == output
