@@ -73,4 +73,5 @@ nav:
   - Reference:
       - Python API: api.md
       - Design: design.md
+      - Adding a method or an option: extending.md
       - Releases: release.md

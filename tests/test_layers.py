@@ -8,12 +8,13 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = (
     "__main__ cli diagnostics api run result stored report networks methods support ops builders simulation "
-    "io backends trees references notes options memory messages errors __init__"
+    "io backends trees files references notes options memory messages errors __init__"
 ).split()
 WAYS_UP = {
     ("trees.genes", "backends.placement"),  # genes.to()
     ("backends.placed", "backends.placement"),
-    ("trees.species", "report.svg"),  # The picture of a tree.
+    ("trees.species", "report.layout"),  # The picture of a tree.
+    ("trees.species", "report.svg"),
 }
 
 

@@ -12,6 +12,10 @@ from gpuquartet.options import Record, Values, option, spelled, whole_number
 BackendName = Literal["auto", "cpu", "cuda", "jax"]
 BACKENDS: tuple[str, ...] = get_args(BackendName)[1:]
 
+# On a command line, more than this is a slip of the finger.
+_THREADS = Values(
+    "a whole number from 1 up to some thousands", whole_number(1).accepts, whole_number(1, 4096).parse
+)
 _NAMES = get_args(BackendName)
 _BACKEND = Values(
     f"one of {', '.join(_NAMES)}", lambda value: value in _NAMES or isinstance(value, Backend), choices=_NAMES
@@ -21,9 +25,7 @@ _BACKEND = Values(
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Compute(Record):
     backend: str | Backend = option("auto", "where kernels run", _BACKEND)
-    threads: int | None = option(
-        None, "CPU threads (default: all available)", whole_number(1, 4096), metavar="N"
-    )
+    threads: int | None = option(None, "CPU threads (default: all available)", _THREADS, metavar="N")
     scheduler: Any = option(None, "share the genes among a Dask cluster's workers", metavar="ADDRESS")
     local_gpus: bool = option(False, "share the genes among this machine's GPUs")
 

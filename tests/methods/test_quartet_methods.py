@@ -85,7 +85,7 @@ def test_every_accepted_builder(method):
     for builder in REGISTRY[method].builders:
         assert inferred(genes, method, builder=builder, no_consensus=method in DISTIQUE).splits() == true
     if method not in ("star", "rtdc"):
-        with pytest.raises(gq.InputError, match="not consistent with --builder upgma"):
+        with pytest.raises(gq.InputError, match="not consistent with builder='upgma'"):
             inferred(genes, method, builder="upgma")
 
 
@@ -186,7 +186,7 @@ def test_supertree_methods_point_elsewhere_for_gene_trees(tmp_path):
 @pytest.mark.parametrize("method", ["star", "rtdc"])
 def test_rooted_methods_need_roots(method, caplog):
     genes = gq.parse("((A,B),C,(D,O)); ((A,B),C,(D,P)); ((A,B),C,(D,(O,P))); ((A,D),B,C);")
-    with pytest.raises(gq.InputError, match=f"{method} needs rooted gene trees, and 4 of 4 .* --outgroup"):
+    with pytest.raises(gq.InputError, match=f"{method} needs rooted gene trees, and 4 of 4 .* outgroup="):
         gq.infer(genes, method=method)
     assert {frozenset({0, 1}), frozenset({0, 1, 2})} <= clades(inferred(genes, method, outgroup="O,P"))
     assert f"{method} skips 1 of 4 genes" in caplog.text

@@ -98,8 +98,8 @@ def test_astrals_example_of_site_trees(shared):
     ("options", "message"),
     [
         ({"bootstrap": -1}, "whole number"),
-        ({"resample": "sites"}, "need --bootstrap N"),
-        ({"bootstrap": 2, "resample": "sites"}, "give --bootstrap-trees"),
+        ({"resample": "sites"}, "need bootstrap="),
+        ({"bootstrap": 2, "resample": "sites"}, "give bootstrap_trees="),
         ({"bootstrap": 2, "topology_only": True}, "no labels"),
         ({"bootstrap": 2, "bootstrap_trees": "examples/genes.nwk"}, "holds trees"),
         ({"bootstrap": 2, "bootstrap_trees": "README.md"}, "line 1: there is no file"),

@@ -124,7 +124,7 @@ def test_the_command_and_python_write_the_same_paragraph(path):
 
 def test_every_reference_has_a_title():
     for reference in REFERENCES.values():
-        assert len(reference.rest.partition(". ")[0].split()) >= 3 and re.search(r"\d:\w", reference.rest)
+        assert len(reference.rest.partition(". ")[0].split()) >= 3 and re.search(r"[\d)]:\w", reference.rest)
 
 
 @pytest.mark.parametrize("writer", ["newick", "nexus", "report"])

@@ -60,11 +60,11 @@ def test_an_entry_names_real_options_and_papers(method):
     assert {method.paper_for("none"), method.paper_for("hybrid")} <= REFERENCES.keys()
 
 
-def test_an_entry_is_all_that_a_new_method_needs(monkeypatch):
-    entry = Method("mine", "a method of mine", "NJst", "astrid:njst")
+def test_all_that_is_said_of_a_method_comes_from_its_entry(monkeypatch):
+    entry = Method("njst", "a method of mine", "STAR", "astrid:njst", wording="by {name}, after {paper}")
     monkeypatch.setitem(REGISTRY, "njst", entry)
     result = gq.infer(gq.parse(GENES), method="njst")
-    assert "by its method “mine”, which follows NJst (Liu and Yu 2011)" in result.summary()["methods"]
+    assert "by njst, after STAR (Liu et al. 2009)" in result.summary()["methods"]
 
 
 @pytest.mark.parametrize(

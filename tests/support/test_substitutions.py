@@ -110,9 +110,9 @@ def test_lengths_are_finite_without_signal(genes):
 
 def test_says_what_it_needs():
     genes = gq.parse("((A:1,B:1):1,C:1,(D:1,E:1):1);")
-    with pytest.raises(gq.InputError, match="--outgroup"):
+    with pytest.raises(gq.InputError, match="outgroup="):
         gq.infer(genes, lengths="substitutions")
-    with pytest.raises(gq.InputError, match="--outgroup"):
+    with pytest.raises(gq.InputError, match="outgroup="):
         gq.score(genes, "((A,B),C,(D,E));", lengths="substitutions")
     with pytest.raises(gq.InputError, match="polytomies"):
         gq.score(genes, "((A,B,C),D,E);", lengths="substitutions", outgroup="E")
