@@ -76,6 +76,9 @@ class PlacedGenes:
     def __len__(self) -> int:
         return len(self._kernels.genes)
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
     def __repr__(self) -> str:
         return f"<GeneTrees on {self.backend}: {len(self)} genes, {len(self.taxa)} taxa>"
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -126,10 +125,11 @@ def _on_taxa(tree: SpeciesTree, taxa: tuple[str, ...], which: str, notes: Notes)
 
 def _sides(splits: set[int], taxa: tuple[str, ...]) -> list[tuple[str, ...]]:
     """The smaller side of each split, or of equal sides that with the first taxon; the smallest first."""
-    sides = []
+    names, sides = np.array(taxa, object), []
     for split in splits:
         smaller = split if 2 * split.bit_count() < len(taxa) else split ^ ((1 << len(taxa)) - 1)
-        sides.append(tuple(compress(taxa, map("1".__eq__, f"{smaller:b}"[::-1]))))
+        packed = np.frombuffer(smaller.to_bytes(-(-len(taxa) // 8), "little"), np.uint8)
+        sides.append(tuple(names[np.unpackbits(packed, count=len(taxa), bitorder="little").view(bool)]))
     return sorted(sides, key=lambda side: (len(side), side))
 
 

@@ -96,6 +96,9 @@ class GeneTrees:
     def __len__(self) -> int:
         return len(self.size)
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
     def __repr__(self) -> str:
         return f"<GeneTrees: {len(self)} genes, {len(self.taxa)} taxa>"
 

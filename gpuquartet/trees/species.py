@@ -104,6 +104,11 @@ class SpeciesTree:
             None if lengths is None else np.array(kept_lengths),
         )
 
+    def __post_init__(self) -> None:
+        for name, dtype in (("parent", np.int32), ("taxon", np.int32), ("length", np.float64)):
+            if isinstance(values := getattr(self, name), Sequence):
+                vars(self)[name] = np.array(values, dtype)
+
     def __len__(self) -> int:
         return len(self.parent)
 
@@ -153,7 +158,7 @@ class SpeciesTree:
 
         Examples
         --------
-        >>> tree = gq.SpeciesTree(np.array([3, 3, 3, -1]), np.array([0, 1, 2, -1]))
+        >>> tree = gq.SpeciesTree([3, 3, 3, -1], [0, 1, 2, -1])
         >>> tree.named(["A", "B", "C"]).newick()
         '(A,B,C);'
         """

@@ -96,6 +96,8 @@ def record_excluded(names: list[str], nouns: tuple[str, str], notes: Notes) -> N
 
 def individuals_named(names: str | Iterable[str], genes: GeneTrees) -> NDArray[np.bool_]:
     """Marks individuals. A species' name stands for all of its own."""
+    if not isinstance(names, Iterable):
+        raise InputError(f"taxa are given as a name or a list of names, not {names!r}")
     species = {name_key(name): taxon for taxon, name in enumerate(genes.taxa)}
     single = {name_key(name): leaf for leaf, name in enumerate(genes.individuals)}
     keys = find_keys(names, genes, "the taxon")

@@ -71,6 +71,13 @@ def test_depth_is_no_limit(library):
     assert gq.compare(PARSERS[library](text), text).rf == 0
 
 
+def test_biopython_keeps_what_nexus_says():
+    text = "#NEXUS\nbegin trees;\ntree g = [&W 0.5] (('a b':1,B:1)[&prob=0.6]:1,C:1,D:1);\nend;"
+    genes = gq.read(load("Bio.Phylo").parse(io.StringIO(text), "nexus"))
+    assert_same(genes, gq.read(text))
+    assert genes.names == ("g",)
+
+
 def test_tree_sequences_give_a_gene_per_tree():
     tskit = load("tskit")
     sequence = tskit.Tree.generate_comb(6).tree_sequence.concatenate(

@@ -56,6 +56,11 @@ def test_a_loop_over_genes_ends():
     assert [gene.names for gene in gq.parse(CLEAN)] == [("gene_1",), ("gene_2",), ("gene_3",)]
 
 
+def test_genes_are_found_by_name():
+    for genes in (gq.parse(CLEAN), gq.parse(CLEAN).to("cpu")):
+        assert "gene_3" in genes and "gene_4" not in genes
+
+
 def test_species_that_no_gene_holds_are_left_out():
     genes = gq.parse(CLEAN + "((A,B),C,D);")[:3]
     assert "A" not in genes.taxa and warned(genes, "found only in", ": A")

@@ -13,7 +13,7 @@ from typing import Any
 
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.sources import Source, text_source
-from gpuquartet.trees.names import quote
+from gpuquartet.trees.names import quote, unquote
 
 _SUPPORT_KEYS = ("posterior", "prob", "B")
 _ETE3_DEFAULT = 1.0
@@ -98,7 +98,8 @@ def _scikit_bio(trees: Iterable[Any]) -> Iterator[str]:
 def _biopython(trees: Iterable[Any]) -> Iterator[str]:
     def text_of(clade: Any) -> str:
         if not clade.clades:
-            return _text(clade.name, clade.branch_length)
+            # Its NEXUS reader leaves the quotes on names.
+            return _text(clade.name and unquote(clade.name), clade.branch_length)
         # PhyloXML may hold several; the last counts, as in labels such as 95.1/100.
         several = getattr(clade, "confidences", None)
         support = several[-1].value if several else clade.confidence
