@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness import SHARED, Run, ours, print_table, timed
+from harness import Run, ours, print_table, public, simulated, timed
 
 
 def infer(genes: Path, backend: str) -> tuple[Run, dict[str, float]]:
@@ -18,12 +18,12 @@ def infer(genes: Path, backend: str) -> tuple[Run, dict[str, float]]:
 
 
 def rows() -> Iterator[list[str]]:
-    for file in "song_mammals.genes.nwk", "1kp.genes.nwk.gz":
-        genes = SHARED / "data" / "empirical" / file
+    published = public("empirical/song_mammals.genes.nwk", "empirical/1kp.genes.nwk.gz")
+    for name, genes in published or [("30 × 400", simulated(30, 400))]:
         (cpu, expected), (jax, found) = infer(genes, "cpu"), infer(genes, "jax")
         difference = max(abs(found[clade] - expected[clade]) for clade in found.keys() & expected.keys())
         yield [
-            file.partition(".")[0],
+            name,
             f"{cpu.seconds:.2f}",
             f"{jax.seconds:.1f}",
             f"{jax.megabytes:.0f}",

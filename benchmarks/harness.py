@@ -1,7 +1,7 @@
 """What the benchmark scripts share: simulated inputs, whole-process timing, peers and Markdown tables.
 
-Inputs come from tools/simulate.py in the public data folder (GPUQUARTET_DATA), and are kept in
-GPUQUARTET_BENCHMARK_INPUTS, or else in the system's temporary folder. GNU time must be on PATH.
+Inputs come from simulate.py, and are kept in GPUQUARTET_BENCHMARK_INPUTS, or else in the system's temporary
+folder. Rows on third-party data are left out unless GPUQUARTET_DATA has it. GNU time must be on PATH.
 """
 
 import json
@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 THREADS = 2
+SIMULATOR = Path(__file__).resolve().with_name("simulate.py")
 SHARED = Path(os.environ.get("GPUQUARTET_DATA", Path(__file__).resolve().parents[2] / "shared"))
 INPUTS = Path(
     os.environ.get("GPUQUARTET_BENCHMARK_INPUTS", Path(tempfile.gettempdir()) / "gpuquartet-inputs")
@@ -37,11 +38,21 @@ def simulated(taxa: int, genes: int, missing: float = 0.0) -> Path:
     path = Path(f"{stem}.genes.nwk")
     if not path.exists():
         INPUTS.mkdir(parents=True, exist_ok=True)
-        simulator = SHARED / "tools" / "simulate.py"
-        run([sys.executable, simulator, taxa, genes, f"{stem}-partial", "--missing", str(missing)])
+        run([sys.executable, SIMULATOR, taxa, genes, f"{stem}-partial", "--missing", str(missing)])
         for kind in "species", "genes":
             Path(f"{stem}-partial.{kind}.nwk").rename(f"{stem}.{kind}.nwk")
     return path
+
+
+def public(*names: str) -> list[tuple[str, Path]]:
+    """The name and file of each of these third-party data sets that is at hand. Says which are not."""
+    found = []
+    for name in names:
+        if (path := SHARED / "data" / name).exists():
+            found.append((path.name.partition(".")[0], path))
+        else:
+            print(f"Left out: {name} is third-party data, and is not in GPUQUARTET_DATA", file=sys.stderr)
+    return found
 
 
 def true_tree(genes: Path) -> Path:
@@ -95,6 +106,10 @@ def wastral(genes: Path, *options: str) -> Command:
 
 def wastrid(genes: Path) -> Command:
     return [peer("wastrid"), "-t", THREADS, "-i", genes, "-o", "/dev/stdout"]
+
+
+def median_and_range(values: Sequence[float], digits: int) -> str:
+    return f"{statistics.median(values):.{digits}f} ({min(values):.{digits}f} to {max(values):.{digits}f})"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

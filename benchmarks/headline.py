@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from harness import ours, print_table, score, simulated, timed, wastral, wastrid
+from harness import median_and_range, ours, print_table, score, simulated, timed, wastral, wastrid
 
 # A shared machine's speed drifts, so the programs take turns, and each round gives its own ratio.
 ROUNDS = 5
@@ -10,11 +10,6 @@ OUR_OPTIONS = {
     100: ["", "--method qdc", "--method distique --no-consensus", "--method wqfm"],
     1000: ["", "--method wastrid --topology-only"],
 }
-
-
-def median_and_range(values):
-    digits = int(median(values) < 20)
-    return f"{median(values):.{digits}f} ({min(values):.{digits}f} to {max(values):.{digits}f})"
 
 
 def rows(taxa, peer_name, peer_command):
@@ -33,7 +28,7 @@ def rows(taxa, peer_name, peer_command):
             f"{taxa} × 1000",
             f"`{name}`",
             f"{median(run.seconds for run in runs):.3g}",
-            "" if name == peer_name else median_and_range(speeds),
+            "" if name == peer_name else median_and_range(speeds, digits=int(median(speeds) < 20)),
             f"{max(run.megabytes for run in runs):.0f}",
             f"{score(genes, runs[-1].output):.11g}",
         )

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness import SHARED, THREADS, ours, peer, print_table, run, simulated, timed
+from harness import SHARED, THREADS, ours, peer, print_table, public, run, simulated, timed
 
 import gpuquartet as gq
 from gpuquartet.io.read.species_trees import read_species_tree
@@ -53,11 +53,9 @@ def reading_rows(folder: Path) -> Iterator[list[str]]:
         yield [name, f"{size:.1f}", f"{seconds:.3f}", *speeds]
 
 
-def family_rows(folder: Path) -> Iterator[list[object]]:
+def family_rows(packed: Path, folder: Path) -> Iterator[list[object]]:
     families = folder / "families.nwk"
-    families.write_bytes(
-        gzip.decompress((SHARED / "data/formats/multicopy_speciesnames.nwk.gz").read_bytes())
-    )
+    families.write_bytes(gzip.decompress(packed.read_bytes()))
     genes = gq.read(families, multicopy=True)
     reference = read_species_tree(SHARED / "reference/multicopy_speciesnames.pro.nwk", genes).splits()
     runs = {
@@ -73,9 +71,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         header = ["Input", "MB", "Seconds", f"MB/s, {THREADS} threads", "MB/s, 1 thread", "Peak memory, MB"]
         print_table(header, reading_rows(Path(folder)))
-        print()
-        header = ["1000 families, 26 species", "Seconds", "Speed", "Branches unlike ASTRAL-Pro's reference"]
-        print_table(header, family_rows(Path(folder)))
+        for _, packed in public("formats/multicopy_speciesnames.nwk.gz"):
+            print()
+            header = [
+                "1000 families, 26 species",
+                "Seconds",
+                "Speed",
+                "Branches unlike ASTRAL-Pro's reference",
+            ]
+            print_table(header, family_rows(packed, Path(folder)))
 
 
 if __name__ == "__main__":

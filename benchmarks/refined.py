@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-from harness import SHARED, ours, print_table, simulated, timed
+from harness import ours, print_table, public, simulated, timed
 
 
 def rows() -> Iterator[list[str]]:
     for name, genes in [
-        ("1kp", SHARED / "data" / "empirical" / "1kp.genes.nwk.gz"),
-        ("s200_500k", SHARED / "data" / "simulated" / "s200_500k.genes.nwk.gz"),
+        *public("empirical/1kp.genes.nwk.gz", "simulated/s200_500k.genes.nwk.gz"),
         ("100 × 1000", simulated(100, 1000)),
         ("1000 × 1000", simulated(1000, 1000)),
     ]:

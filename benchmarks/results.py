@@ -4,7 +4,7 @@ import gzip
 import os
 import tempfile
 
-from harness import SHARED, THREADS, ours, peer, print_table, run, simulated, timed
+from harness import THREADS, ours, peer, print_table, public, run, simulated, timed
 
 EXTRAS = {
     "the tree alone": ["--topology-only"],
@@ -26,8 +26,7 @@ def extras():
         yield name, f"{result.seconds:.2f}", f"{result.megabytes:.0f}"
 
 
-def bootstrap():
-    packed = SHARED / "data/empirical/1kp.genes.nwk.gz"
+def bootstrap(packed):
     with tempfile.NamedTemporaryFile(suffix=".nwk") as plain:
         plain.write(gzip.decompress(packed.read_bytes()))
         plain.flush()
@@ -40,5 +39,6 @@ def bootstrap():
 
 if __name__ == "__main__":
     print_table(["1000 taxa × 1000 genes", "seconds", "MB"], extras())
-    print()
-    print_table(["1kp: 103 taxa × 424 genes", "seconds"], bootstrap())
+    for _, path in public("empirical/1kp.genes.nwk.gz"):
+        print()
+        print_table(["1kp: 103 taxa × 424 genes", "seconds"], bootstrap(path))

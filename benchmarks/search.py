@@ -8,7 +8,7 @@ import tempfile
 from itertools import count
 from pathlib import Path
 
-from harness import SHARED, ours, print_table, run, score, wastral
+from harness import SIMULATOR, ours, print_table, run, score, wastral
 
 # Taxa, genes, mean branch length in coalescent units, and share of taxa missing.
 CONDITIONS = [
@@ -27,7 +27,7 @@ def replicate(condition, weights, seed):
     with tempfile.TemporaryDirectory() as folder:
         stem, genes = Path(folder) / "set", Path(folder) / "set.genes.nwk"
         options = "--seed", seed, "--branch", branch, "--missing", missing
-        run([sys.executable, SHARED / "tools" / "simulate.py", taxa, number, stem, *options])
+        run([sys.executable, SIMULATOR, taxa, number, stem, *options])
         runs = run(ours("infer", genes, "--weights", weights)), run(wastral(genes, *WEIGHTS[weights]))
         own, theirs = (score(genes, each.output, "--weights", weights) for each in runs)
     return (own - theirs) / theirs, runs[0].seconds, runs[1].seconds

@@ -10,11 +10,9 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness import SHARED, Run, ours, peer, print_table, run, simulated, timed
+from harness import Run, ours, peer, print_table, public, run, simulated, timed
 
 JAR = "wQFM-v1.4.jar"
-AVIAN = SHARED / "data" / "simulated" / "avian48.genes.nwk"
-S200 = SHARED / "data" / "simulated" / "s200_500k.genes.nwk.gz"
 
 
 def published_program(genes: Path) -> Run:
@@ -34,24 +32,25 @@ def published_program(genes: Path) -> Run:
 
 
 def rows() -> Iterator[list[str]]:
-    published = published_program(AVIAN)
+    ((small_name, small),) = public("simulated/avian48.genes.nwk") or [("48 × 1000", simulated(48, 1000))]
+    published = published_program(small)
     yield [
         "wQFM 1.4, given the counts",
-        "avian48",
+        small_name,
         f"{published.seconds:.2f}",
         f"{published.megabytes:.0f}",
         "",
     ]
     for method, name, genes in [
-        ("wqfm", "avian48", AVIAN),
+        ("wqfm", small_name, small),
         ("wqfm", "100 × 1000", simulated(100, 1000)),
         ("qfm", "100 × 1000", simulated(100, 1000)),
         ("wqfm-tree", "100 × 1000", simulated(100, 1000)),
-        ("wqfm-tree", "s200_500k", S200),
+        *(("wqfm-tree", *each) for each in public("simulated/s200_500k.genes.nwk.gz")),
         ("wqfm-tree", "1000 × 1000", simulated(1000, 1000)),
     ]:
         result = timed(ours("infer", genes, "--method", method))
-        ratio = f"{published.seconds / result.seconds:.0f}×" if genes == AVIAN else ""
+        ratio = f"{published.seconds / result.seconds:.0f}×" if genes == small else ""
         yield [f"`{method}`", name, f"{result.seconds:.2f}", f"{result.megabytes:.0f}", ratio]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -25,12 +26,9 @@ def parse_arguments() -> argparse.Namespace:
     add("--programs", nargs="+", choices=PROGRAMS, default=PROGRAMS, metavar="NAME", help="default: all")
     add("--baseline", choices=PROGRAMS, default=WASTRAL, metavar="NAME", help="default: %(default)s")
     add("--rerun", nargs="+", choices=PROGRAMS, default=(), metavar="NAME", help="ignore their cached trees")
-    add("--simulator", type=Path, default=SHARED / "tools" / "simulate.py", help="default: %(default)s")
     add("--cache", type=Path, default=INPUTS / "accuracy", help="default: %(default)s")
     add("--plot", type=Path, help="where to draw error against time")
     args = parser.parse_args()
-    if not args.simulator.is_file():
-        parser.error(f"{args.simulator} does not exist; set GPUQUARTET_DATA or give --simulator")
     if args.replicates < 2:
         parser.error("intervals need at least two replicates")
     return args
@@ -51,9 +49,11 @@ def main() -> None:
     programs = list(dict.fromkeys([args.baseline, *args.programs]))
     folder = SHARED / "data" / "simulated"
     use_public = args.seeds == "reporting" and folder.is_dir()
+    if not folder.is_dir():
+        print("Left out: the sets of third-party data, which are not in GPUQUARTET_DATA", file=sys.stderr)
 
     planned = tqdm(simulations(args.seeds, args.replicates), "Simulating", disable=None)
-    cases = [case for plan in planned for case in simulated_cases(*plan, args.simulator, args.cache)]
+    cases = [case for plan in planned for case in simulated_cases(*plan, args.cache)]
     simulated = measured(cases, programs, args)
     public = measured(list(public_cases(folder, args.cache)) if use_public else [], programs, args)
 

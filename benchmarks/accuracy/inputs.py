@@ -13,6 +13,7 @@ from pathlib import Path
 import dendropy
 
 from benchmarks.accuracy.design import Model, subsets
+from benchmarks.harness import SIMULATOR
 
 RANDOM_MISSING = 0.4
 CLADE_KEPT = (0.2, 0.7)
@@ -113,14 +114,14 @@ def with_missing(genes: list[str], species: str, missing: str, seed: int) -> lis
     return [pruned(gene, set(draw())) for gene in genes]
 
 
-def simulated_cases(model: Model, seed: int, simulator: Path, cache: Path) -> Iterator[Case]:
+def simulated_cases(model: Model, seed: int, cache: Path) -> Iterator[Case]:
     folder = cache / f"{model.taxa}x{model.genes}-{model.branch}-{model.sites}-{seed}"
     truth, all_genes = folder / "raw.species.nwk", folder / "all.nwk"
     if not all_genes.exists():
         folder.mkdir(parents=True, exist_ok=True)
         error = ["--error", "fasttree", "--sites", model.sites] if model.sites else ["--error", "none"]
         command = [
-            simulator,
+            SIMULATOR,
             model.taxa,
             model.genes,
             folder / "raw",
