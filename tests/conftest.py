@@ -1,4 +1,4 @@
-"""Fixtures that all tests share."""
+"""Options and fixtures that all tests share."""
 
 import os
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from gpuquartet.backends.cpu import CpuBackend, available_isas
+from tests import suites
 
 SHARED = Path(os.environ.get("GPUQUARTET_DATA", Path(__file__).resolve().parents[2] / "shared"))
 
@@ -19,8 +20,27 @@ def shared():
 
 
 def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the tests that a bare pytest leaves out")
     parser.addoption("--gpu", action="store_true", help="run CUDA tests on a real GPU; fail if there is none")
     parser.addoption("--no-skips", action="store_true", help="fail if any test is skipped")
+
+
+def pytest_report_header(config):
+    return "quick tests only; --all runs the rest too" if suites.is_bare(config) else []
+
+
+def pytest_ignore_collect(collection_path, config):
+    return True if suites.is_bare(config) and suites.markers_of_path(collection_path) else None
+
+
+@pytest.hookimpl(tryfirst=True)  # Before -m reads the markers.
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        for marker in suites.implied_markers(item):
+            item.add_marker(marker)
+    if suites.is_bare(config):
+        config.hook.pytest_deselected(items=[item for item in items if not suites.is_quick(item)])
+        items[:] = filter(suites.is_quick, items)
 
 
 def pytest_sessionfinish(session):

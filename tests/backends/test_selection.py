@@ -44,6 +44,7 @@ def assert_falls_back(genes, caplog, cause):
     assert line.startswith("using the CPU") and cause in line and "\n" not in line
 
 
+@pytest.mark.cuda
 def test_only_a_job_that_repays_a_gpu_starts_one():
     genes = gq.simulate(400, 300).genes
     with emulated_gpu() as gpu:
@@ -53,12 +54,14 @@ def test_only_a_job_that_repays_a_gpu_starts_one():
         assert select_backend(genes=genes, threads=1, all_four_sets=True).name == "cuda"
 
 
+@pytest.mark.cuda
 def test_a_large_job_runs_on_the_gpu(genes):
     with emulated_gpu():
         result = gq.infer(genes)
     assert result.backend == "cuda" and result.newick() == gq.infer(genes, backend="cpu").newick()
 
 
+@pytest.mark.cuda
 def test_each_device_is_tried_once(genes):
     with emulated_gpu(devices=2) as gpu:
         for gpu.current in 0, 1:
@@ -69,6 +72,7 @@ def test_each_device_is_tried_once(genes):
 
 
 @pytest.mark.parametrize("kernel", ["path_sums", "group_quartets", "quartet_counts", "local_posterior"])
+@pytest.mark.cuda
 def test_a_device_that_miscomputes_is_not_used(genes, caplog, monkeypatch, kernel):
     owner = CudaBackend if kernel == "local_posterior" else CudaKernels
     right = getattr(owner, kernel)
@@ -86,12 +90,14 @@ def test_a_device_that_miscomputes_is_not_used(genes, caplog, monkeypatch, kerne
 @pytest.mark.parametrize(
     ("fault", "cause"), [(CUDADriverError(719), "719"), (OSError("\n---\nunforeseen\nmore"), "unforeseen")]
 )
+@pytest.mark.cuda
 def test_a_device_that_fails_is_not_used(genes, caplog, fault, cause):
     with emulated_gpu() as gpu:
         gpu.faults.append(fault)
         assert_falls_back(genes, caplog, cause)
 
 
+@pytest.mark.cuda
 def test_no_visible_device(genes, caplog):
     with emulated_gpu(devices=0):
         assert_falls_back(genes, caplog, "none is visible")
@@ -99,6 +105,7 @@ def test_no_visible_device(genes, caplog):
             gq.infer(genes, backend="cuda")
 
 
+@pytest.mark.cuda
 def test_genes_that_do_not_fit_on_the_device(genes, caplog):
     with emulated_gpu() as gpu:
         assert select_backend(genes=genes).name == "cuda"

@@ -62,6 +62,7 @@ def test_table_json_and_plot_with_peers_that_differ_or_fail(capsys):
     assert Path("times.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.jax
 def test_jax_beside_the_cpu(one_job):
     assert main([*SMALL, "--backend", "jax", "-o", "table.md"]) == 0
     assert [(row["backend"], row["agrees"]) for row in found()["kernels"]] == [
@@ -75,6 +76,7 @@ def test_jax_beside_the_cpu(one_job):
     assert "the same" in Path("table.md").read_text()
 
 
+@pytest.mark.cuda
 def test_a_back_end_that_disagrees_or_cannot_finish_is_a_failure(one_job, capsys, monkeypatch):
     right = CudaKernels.group_quartets
     monkeypatch.setattr(CudaKernels, "group_quartets", lambda *arguments: right(*arguments) * 1.001)
@@ -87,6 +89,7 @@ def test_a_back_end_that_disagrees_or_cannot_finish_is_a_failure(one_job, capsys
     assert "group_quartets on cuda, internode distances on cuda" in capsys.readouterr().err
 
 
+@pytest.mark.cuda
 def test_stages_are_told_apart(monkeypatch):
     """On a clock that counts 100 for a first launch, 1 for each launch, and 0.001 for each byte uploaded."""
     backend = emulated_backend()

@@ -29,6 +29,8 @@ def verdicts(output, word):
     return [line.split()[0] for line in output.splitlines() if line.split()[1] == word]
 
 
+@pytest.mark.cuda
+@pytest.mark.jax
 def test_every_back_end_passes(capsys):
     with emulated_gpu():
         assert main(["check"]) == 0
@@ -37,6 +39,7 @@ def test_every_back_end_passes(capsys):
     assert "cuda: GPU 0, Emulated GPU" in output and "jax: JAX" in output
 
 
+@pytest.mark.cuda
 def test_each_gpu_is_checked(one_input, capsys):
     with emulated_gpu(devices=2) as gpu:
         gpu.faults.append(CUDADriverError(719))
@@ -55,6 +58,7 @@ def test_each_gpu_is_checked(one_input, capsys):
         (CudaBackend, "local_posterior", lambda result: result * np.nan),
     ],
 )
+@pytest.mark.cuda
 def test_a_wrong_kernel_fails(one_input, capsys, monkeypatch, owner, kernel, spoil):
     right = getattr(owner, kernel)
     monkeypatch.setattr(owner, kernel, lambda *arguments: spoil(right(*arguments)))

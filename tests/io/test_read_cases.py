@@ -1,20 +1,20 @@
-"""Every row of input-cases/cases.tsv, through each subcommand that takes gene trees, and the library."""
+"""Every row of data/input-cases/cases.tsv, through each subcommand that takes gene trees, and the library."""
 
 import csv
 import re
 from functools import cache
+from pathlib import Path
 
 import pytest
 
 import gpuquartet as gq
 from gpuquartet.cli import main
-from tests.conftest import SHARED
 from tests.generators.scored_cases import labelled_clades
 from tests.io.reading_helpers import far_side
 
-FOLDER = SHARED / "input-cases"
+FOLDER = Path(__file__).parents[1] / "data/input-cases"
 TABLE = FOLDER / "cases.tsv"
-ROWS = list(csv.DictReader(TABLE.read_text().splitlines(), delimiter="\t")) if TABLE.exists() else []
+ROWS = list(csv.DictReader(TABLE.read_text().splitlines(), delimiter="\t"))
 WITHOUT_OUTGROUP = [row for row in ROWS if "--outgroup" not in row["extra_args"]]
 
 
@@ -23,7 +23,7 @@ def each(rows):
 
 
 @pytest.fixture
-def run(shared, monkeypatch, capsys):
+def run(monkeypatch, capsys):
     monkeypatch.chdir(FOLDER)
 
     def run(*words):

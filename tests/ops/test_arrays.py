@@ -70,6 +70,7 @@ def test_results_stay_on_the_back_end_and_pass_by_dlpack(name, function):
     np.testing.assert_array_equal(np.from_dlpack(result, device="cpu"), fetched(result, name))
 
 
+@pytest.mark.jax
 def test_dlpack_between_jax_and_numpy_shares_memory():
     import jax
 
@@ -100,6 +101,7 @@ def test_infer_runs_where_the_genes_are(name):
 
 
 @pytest.mark.parametrize("function", ARRAY_FUNCTIONS)
+@pytest.mark.cuda
 def test_array_functions_use_the_gpu_of_their_argument_and_download_nothing(function):
     with emulated_gpu(devices=2) as gpu:
         with gpu.cupy.cuda.Device(1):
@@ -111,6 +113,7 @@ def test_array_functions_use_the_gpu_of_their_argument_and_download_nothing(func
 
 
 @pytest.mark.parametrize("method", [name for name in REGISTRY if name not in ("qds", "rtds")])
+@pytest.mark.cuda
 def test_methods_use_the_gpu_of_the_genes(method):
     options = {"method": method, "outgroup": GENES.taxa[0], "threads": 3}
     with emulated_gpu(devices=2) as gpu:
