@@ -244,6 +244,7 @@ def test_nesting_is_limited(write):
     ],
     ids=["bomb", "padding"],
 )
+@pytest.mark.slow
 def test_refusals_under_a_memory_cap(write, make, cause):
     done = subprocess.run(
         [sys.executable, "-c", "import sys, gpuquartet.cli as c; sys.exit(c.main())", "infer", write(make())],

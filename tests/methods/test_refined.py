@@ -163,6 +163,7 @@ def test_no_resolution_of_a_true_polytomy_is_favoured():
     assert np.all(np.abs(leads.sum(axis=0)) < 3.5 * np.sqrt((leads**2).sum(axis=0)))
 
 
+@pytest.mark.slow
 def test_misses_fewer_branches_than_the_default():
     missed = Counter()
     for seed in range(60):

@@ -52,6 +52,7 @@ def test_a_star_scores_nothing():
 @pytest.mark.parametrize(
     ("taxa", "copies", "caterpillar"), [(30, 1, False), (3000, 10**7, True), (90_001, 7, False)]
 )
+@pytest.mark.slow
 def test_counts_are_exact_at_any_size(taxa, copies, caterpillar):
     """The last two pass 2⁶⁴: in the sum over genes, and in a single gene's ordered quartets."""
     genes = random_genes(taxa, 1, seed=1, caterpillar=caterpillar)
