@@ -20,7 +20,7 @@ find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 include_directories(kernels)
 
-file(GLOB sources CONFIGURE_DEPENDS kernels/host/*.cpp kernels/cpu/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS kernels/host/*/*.cpp kernels/cpu/*.cpp)
 file(GLOB simd_sources CONFIGURE_DEPENDS kernels/cpu/*.simd.cpp)
 list(FILTER sources EXCLUDE REGEX "\\.simd\\.cpp$")
 
@@ -60,5 +60,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
 endif()
 
 install(TARGETS _gpuquartet LIBRARY DESTINATION .)
+# The types of the compiled module, under the name by which type checkers look for them.
+install(DIRECTORY kernels/stubs/_gpuquartet/ DESTINATION _gpuquartet-stubs)
 # NVRTC compiles these on the user's machine.
 install(DIRECTORY kernels/common kernels/cuda DESTINATION gpuquartet/kernel_sources OPTIONAL)

@@ -53,7 +53,7 @@ def kernel_rows():
         for isa in reversed(available_isas()):
             rate = billions_a_second(partial(log_sum, genes, isa), runs=2)
             limits = (
-                billions_a_second(partial(_gpuquartet.counts.load_only, isa, whole_tile, 1_000_000), runs=5)
+                billions_a_second(partial(_gpuquartet.cpu.load_only, isa, whole_tile, 1_000_000), runs=5)
                 for whole_tile in (True, False)
             )
             yield label, isa, f"{rate:.1f}", *(f"{limit:.0f} ({rate / limit:.0%})" for limit in limits)

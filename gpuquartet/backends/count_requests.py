@@ -1,86 +1,59 @@
-"""The argument of the ``quartet_counts`` kernel."""
+"""The argument of the ``quartet_counts`` kernel. kernels/common/reducers.hpp defines its reducers."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from math import comb
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from _gpuquartet.core import TIE_TOLERANCE, CountReducer
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Array
 
-TIE_TOLERANCE = 1e-12
-"""Counts this close, relatively, are tied: sums of fractional gene weights depend on their order."""
-
 CHERRIES = (((0, 1), (2, 3)), ((0, 2), (1, 3)), ((0, 3), (1, 2)))
 """The two pairs of each topology, as places in a four-set."""
 
 
-class CountReducer(IntEnum):
-    """What becomes of a four-set's counts N₁, N₂, N₃, whose sum is M. p is (N + 0.5)/(M + 1.5).
+def count_values(reducer: CountReducer, counts: Array, xp: Any = np) -> Array:
+    """The definition: (..., 3) float64 counts to (..., 3) values, in the array library ``xp``."""
+    if reducer == CountReducer.COUNTS:
+        return counts
+    total = counts.sum(axis=-1, keepdims=True)
+    if reducer >= CountReducer.DOMINANT:
+        top = counts.max(axis=-1, keepdims=True)
+        tied = counts >= top * (1 - TIE_TOLERANCE)
+        sixths = xp.where(total > 0, 6.0 - tied * (6 // tied.sum(axis=-1, keepdims=True)), 0.0)
+        if reducer == CountReducer.DOMINANT:
+            return sixths
+        unanimous = top >= total * (1 - TIE_TOLERANCE)
+        discordant = xp.where(unanimous, 1.0, total - top) / xp.where(unanimous, total + 1, total)
+        return sixths / 6 * xp.maximum(0.0, -xp.log(1.5 * discordant))
+    p = (counts + 0.5) / (total + 1.5)
+    if reducer == CountReducer.SMOOTHED:
+        return p
+    if reducer == CountReducer.LOG_MAX:
+        return xp.maximum(0.0, -xp.log(3 * p))
+    if reducer == CountReducer.LOG_UNSEEN:
+        return xp.where((counts == 0) & (total > 0), -xp.log(p), 0.0)
+    return -xp.log(p)
 
-    The first two give a row per four-set. The others give one symmetric groups × groups matrix with a zero
-    diagonal: each topology has a value, which is added to the entries of both its cherries.
-    """
 
-    COUNTS = 0
-    """rows × 3: N."""
-    SMOOTHED = 1
-    """rows × 3: p of each choice of four individuals, from that choice's own counts, summed over choices."""
-    LOG_SUM = 2
-    """−ln p."""
-    LOG_MAX = 3
-    """max(0, −ln 3p). An entry is the largest of its values, not their sum."""
-    LOG_UNSEEN = 4
-    """−ln p where N = 0 < M; otherwise 0."""
-    DOMINANT = 5
-    """6·(1 − s), a whole number, where the topologies tied for the largest N share s = 1 equally and the
-    others have s = 0. It is 0 if M = 0."""
-    WEIGHTED = 6
-    """(1 − s)·max(0, −ln 1.5(1 − f)), where f is the largest N over M, or M/(M + 1) if that N is M."""
-
-    @property
-    def gives_rows(self) -> bool:
-        return self <= CountReducer.SMOOTHED
-
-    def values(self, counts: Array, xp: Any = np) -> Array:
-        """The definition: (..., 3) float64 counts to (..., 3) values, in the array library ``xp``."""
-        if self == CountReducer.COUNTS:
-            return counts
-        total = counts.sum(axis=-1, keepdims=True)
-        if self >= CountReducer.DOMINANT:
-            top = counts.max(axis=-1, keepdims=True)
-            tied = counts >= top * (1 - TIE_TOLERANCE)
-            sixths = xp.where(total > 0, 6.0 - tied * (6 // tied.sum(axis=-1, keepdims=True)), 0.0)
-            if self == CountReducer.DOMINANT:
-                return sixths
-            unanimous = top >= total * (1 - TIE_TOLERANCE)
-            discordant = xp.where(unanimous, 1.0, total - top) / xp.where(unanimous, total + 1, total)
-            return sixths / 6 * xp.maximum(0.0, -xp.log(1.5 * discordant))
-        p = (counts + 0.5) / (total + 1.5)
-        if self == CountReducer.SMOOTHED:
-            return p
-        if self == CountReducer.LOG_MAX:
-            return xp.maximum(0.0, -xp.log(3 * p))
-        if self == CountReducer.LOG_UNSEEN:
-            return xp.where((counts == 0) & (total > 0), -xp.log(p), 0.0)
-        return -xp.log(p)
-
-    def gather(self, groups: int, four_sets: NDArray[np.integer], values: NDArray[np.float64]) -> Array:
-        """The matrix that the values of some four-sets make, on the host."""
-        cells = np.zeros(groups * groups)
-        merge = np.maximum if self == CountReducer.LOG_MAX else np.add
-        for topology, cherries in enumerate(CHERRIES):
-            column = np.ascontiguousarray(values[:, topology])
-            for x, y in cherries:
-                merge.at(cells, four_sets[:, x].astype(np.intp) * groups + four_sets[:, y], column)
-        matrix = cells.reshape(groups, groups)
-        return merge(matrix, matrix.T)
+def gather_values(
+    reducer: CountReducer, groups: int, four_sets: NDArray[np.integer], values: NDArray[np.float64]
+) -> Array:
+    """The matrix that the values of some four-sets make, on the host."""
+    cells = np.zeros(groups * groups)
+    merge = np.maximum if reducer == CountReducer.LOG_MAX else np.add
+    for topology, cherries in enumerate(CHERRIES):
+        column = np.ascontiguousarray(values[:, topology])
+        for x, y in cherries:
+            merge.at(cells, four_sets[:, x].astype(np.intp) * groups + four_sets[:, y], column)
+    matrix = cells.reshape(groups, groups)
+    return merge(matrix, matrix.T)
 
 
 @dataclass(frozen=True, eq=False)

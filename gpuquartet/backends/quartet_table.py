@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.count_requests import CHERRIES, CountRequest
+from gpuquartet.backends.count_requests import CHERRIES, CountRequest, count_values, gather_values
 from gpuquartet.backends.interface import Array, EdgeWeights, Kernels
 from gpuquartet.backends.queries import LIMB_BITS, Queries, Reducer, Weighting
 from gpuquartet.errors import InputError
@@ -49,16 +49,18 @@ class TableKernels(Kernels):
         inside = np.isin(four_sets[:, 0], request.first) & np.isin(four_sets[:, 1], request.second)
         four_sets, weights = four_sets[inside], weights[inside]
         # Only listed four-sets are visited; each is measured from the value of one that was never seen.
-        unseen = reducer.values(np.zeros(3))[0]
+        unseen = count_values(reducer, np.zeros(3))[0]
         if reducer.gives_rows:
             rows = np.zeros(request.shape)
-            np.add.at(rows, _row_numbers(request, four_sets), reducer.values(weights) - unseen)
+            np.add.at(rows, _row_numbers(request, four_sets), count_values(reducer, weights) - unseen)
             if unseen:
                 sizes = np.bincount(request.group_of[request.group_of >= 0])
                 rows += unseen * sizes[request.four_sets()].prod(axis=1, keepdims=True, dtype=float)
             return rows
         pooled = QuartetTable.from_rows((), four_sets, weights)
-        listed = reducer.gather(request.groups, pooled.four_sets, reducer.values(pooled.weights) - unseen)
+        listed = gather_values(
+            reducer, request.groups, pooled.four_sets, count_values(reducer, pooled.weights) - unseen
+        )
         return listed + unseen * _four_sets_per_pair(request) if unseen else listed
 
     def group_quartets(self, queries: Queries, weighting: Weighting, reducer: Reducer) -> Floats:

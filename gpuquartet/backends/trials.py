@@ -93,11 +93,10 @@ def trials_for(genes: GeneTrees) -> Iterator[Trial]:
     arcs = np.stack([cuts, np.diff(cuts, append=cuts[:, :1] + individuals)], axis=-1).astype(np.int32)
     disjoint = Queries(order, np.ascontiguousarray(arcs.reshape(-1, 2, 4, 2).transpose(0, 2, 1, 3)))
     overlapping = Queries(order, np.ascontiguousarray(disjoint.ranges[:, [0, 0, 1, 2]]))
-    decaying = Queries(order, disjoint.ranges, rng.random(disjoint.ranges.shape[:-1]))
     for weighting in get_args(Weighting):
         yield Trial("group_quartets", weighting, (disjoint, weighting, Reducer.SUM))
         yield Trial("group_quartets", f"{weighting}, overlapping", (overlapping, weighting, Reducer.FIRST))
-    yield Trial("group_quartets", "decaying", (decaying, "hybrid", Reducer.SQUARED))
+    yield Trial("group_quartets", "hybrid, squared", (disjoint, "hybrid", Reducer.SQUARED))
     for reducer in Reducer:
         exact = whole and reducer != Reducer.NORMALISED and reducer != Reducer.SQUARED
         yield Trial("group_quartets", reducer.name.lower(), (disjoint, "none", reducer), exact)

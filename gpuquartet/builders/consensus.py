@@ -50,14 +50,14 @@ def _consensus(
     if len(genes.taxa) < 4:
         return _star(len(genes.taxa))
     weight = np.ascontiguousarray(genes.weight if weight is None else weight, np.float64)
-    places, totals, incomplete = _gpuquartet.consensus.tally(genes, weight)
+    places, totals, incomplete = _gpuquartet.builders.tally_splits(genes, weight)
     if not incomplete:
         return _assemble(genes, places, totals, threshold * weight.sum())
     proposals = [_internode_tree(genes, weight, threads), _assemble(genes, places, totals, 0.0)]
     proposed = as_genes(proposals, np.arange(len(genes.taxa)))
     shares = np.zeros(proposed.parent.shape)
     for row, size in enumerate(proposed.size):
-        showing, decisive = _gpuquartet.consensus.concordance(
+        showing, decisive = _gpuquartet.builders.split_concordance(
             genes, weight, proposed.parent[row, :size], proposed.taxon[row, :size]
         )
         np.divide(showing, decisive, out=shares[row, :size], where=decisive > 0)
@@ -69,7 +69,9 @@ def _assemble(
 ) -> SpeciesTree:
     """Take the splits with more votes than the threshold. Places index the source's flattened tensors."""
     passed = votes > threshold
-    parent = _gpuquartet.consensus.assemble(source, places[passed][np.argsort(-votes[passed], kind="stable")])
+    parent = _gpuquartet.builders.assemble_splits(
+        source, places[passed][np.argsort(-votes[passed], kind="stable")]
+    )
     species = len(source.taxa)
     edges = [(node, above) for node, above in enumerate(parent.tolist()) if above >= 0]
     return SpeciesTree.from_edges(edges, [*range(species), *[-1] * (len(parent) - species)], species)

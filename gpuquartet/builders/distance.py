@@ -45,7 +45,7 @@ def build(
     require_memory(matrix.nbytes, f"building a tree of {taxa} taxa", "use a machine with more, or fewer taxa")
     kicks = _CELLS_FOR_KICKS // taxa**2 if thorough and _FEWEST_KICKS * taxa**2 <= _CELLS_FOR_KICKS else 0
     if builder == "upgma":
-        return _tree(_gpuquartet.joining.upgma(matrix.copy()), taxa)
+        return _tree(_gpuquartet.builders.upgma(matrix.copy()), taxa)
     if not np.isnan(matrix.sum()):
         return _tree(_additive(matrix, builder, kicks, threads), taxa)
 
@@ -55,7 +55,8 @@ def build(
     np.fill_diagonal(filled, 0)
     drafts = ["nj"] if not thorough and taxa >= _TAXA_FOR_QUICK_REFILLS else [builder] * (_REFILLS - 1)
     for builder_now, kicks_now in [*((draft, 0) for draft in drafts), (builder, kicks)]:
-        _gpuquartet.joining.fill_from_tree(filled, gaps, tree.parent, tree.taxon, tree.length, threads)
+        assert tree.length is not None
+        _gpuquartet.builders.fill_from_tree(filled, gaps, tree.parent, tree.taxon, tree.length, threads)
         tree = _tree(_additive(filled, builder_now, kicks_now, threads), taxa)
     return tree
 
@@ -88,8 +89,8 @@ def require_connected(matrix: Matrix, names: Sequence[str]) -> None:
 
 def _additive(matrix: Matrix, builder: str, kicks: int, threads: int) -> Edges:
     work = matrix.copy()
-    edges: Edges = _gpuquartet.joining.neighbour_joining(work, builder == "bionj")
-    return _gpuquartet.balanced.shorten(matrix, edges[0], work, kicks, threads) if builder == "bme" else edges
+    edges: Edges = _gpuquartet.builders.neighbour_joining(work, builder == "bionj")
+    return _gpuquartet.builders.shorten(matrix, edges[0], work, kicks, threads) if builder == "bme" else edges
 
 
 def _tree(edges: Edges, taxa: int) -> SpeciesTree:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpuquartet.backends.count_requests import CountReducer, CountRequest
+from gpuquartet.backends.count_requests import CountReducer, CountRequest, gather_values
 from gpuquartet.methods.counting import reduced
 
 if TYPE_CHECKING:
@@ -44,4 +44,4 @@ def separating_listed(table: QuartetTable, name: str, consensus_method: str, not
             f"{name} adds up all that is listed, and this list has conflicts, repeats or unequal weights; if "
             f"they are frequencies among genes, {consensus_method} is consistent and {name} is not"
         )
-    return CountReducer.DOMINANT.gather(len(table.taxa) + table.rooted, table.four_sets, separating)
+    return gather_values(CountReducer.DOMINANT, len(table.taxa) + table.rooted, table.four_sets, separating)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.count_requests import CountReducer, CountRequest
+from gpuquartet.backends.count_requests import CountReducer, CountRequest, gather_values
 from gpuquartet.backends.placement import backend_of, kernels_for
 from gpuquartet.errors import InputError
 from gpuquartet.ops.arguments import checked_indices, checked_sets, on_host, taxon_indices
@@ -170,9 +170,9 @@ def _general_form(
     rows = np.isin(four_sets, fixed).sum(axis=1) == len(fixed)
     shown = np.eye(3, dtype=bool)[topology]
     if form == "max":
-        matrix = CountReducer.LOG_MAX.gather(taxa, four_sets[rows], (~shown * t[:, None])[rows])
+        matrix = gather_values(CountReducer.LOG_MAX, taxa, four_sets[rows], (~shown * t[:, None])[rows])
     else:
         excess = np.where(shown, -closer[:, None], alpha * t[:, None])
-        matrix = CountReducer.LOG_SUM.gather(taxa, four_sets[rows], excess[rows])
+        matrix = gather_values(CountReducer.LOG_SUM, taxa, four_sets[rows], excess[rows])
         matrix += beta * math.comb(taxa - 2 - len(fixed), 2 - len(fixed)) * (1 - np.eye(taxa))
     return _without_anchors(matrix, fixed, np)

@@ -64,7 +64,7 @@ class Coalescent:
         batch = max(1, _LEAVES_PER_BATCH // len(labels))
         for first in range(0, self.genes, batch):
             seeds = rng.bit_generator.random_raw(min(batch, self.genes - first))
-            yield _gpuquartet.coalescent.simulate_genes(
+            yield _gpuquartet.simulation.simulate_genes(
                 *tree, labels, self.individuals, self.missing, self.sites or 0, seeds, default_threads()
             )
 

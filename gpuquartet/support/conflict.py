@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import _gpuquartet
 import numpy as np
+from _gpuquartet.support import Resolution
 from numpy.typing import NDArray
 
 from gpuquartet.backends.queries import Queries
@@ -18,17 +19,24 @@ if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees
     from gpuquartet.trees.species import SpeciesTree
 
-RESOLUTIONS = ("missing", "concordant", "alternative2", "alternative3", "other", "unresolved")
+RESOLUTIONS = tuple(code.name.lower() for code in Resolution)
 """What a gene says about a branch, by code: it lacks one of the four groups; it has the branch's split, or
 that of topology 2 or 3; it contradicts the split in another way; or a polytomy leaves the split open."""
 
-MISSING, CONCORDANT, ALTERNATIVE2, ALTERNATIVE3, OTHER_CONFLICT, UNRESOLVED = range(len(RESOLUTIONS))
+MISSING, CONCORDANT, UNRESOLVED = Resolution.MISSING, Resolution.CONCORDANT, Resolution.UNRESOLVED
+ALTERNATIVE2, ALTERNATIVE3, OTHER_CONFLICT = (
+    Resolution.ALTERNATIVE2,
+    Resolution.ALTERNATIVE3,
+    Resolution.OTHER,
+)
 
 
 def gene_resolutions(kernels: Kernels, tree: SpeciesTree, branches: Branches) -> NDArray[np.int8]:
     """genes × branches codes of RESOLUTIONS; MISSING throughout for a branch that meets a polytomy."""
     arcs = Queries.of_species(kernels.species_of, tree.leaf_order, branches.groups.reshape(-1, 2))
-    return _gpuquartet.resolutions.of_genes(kernels.genes, arcs.order, arcs.ranges, kernels.backend.threads)
+    return _gpuquartet.support.gene_resolutions(
+        kernels.genes, arcs.order, arcs.ranges, kernels.backend.threads
+    )
 
 
 def concordance(
@@ -79,7 +87,7 @@ def agreeing_quartets(kernels: Kernels, tree: SpeciesTree) -> tuple[Floats, Floa
         f"counting agreeing quartets at a polytomy of {degrees.max()} branches",
         "use fewer threads or a better resolved tree",
     )
-    by_gene, by_individual = _gpuquartet.agreement.quartets(
+    by_gene, by_individual = _gpuquartet.support.quartet_agreement(
         genes,
         kernels.weight,
         clades.order,

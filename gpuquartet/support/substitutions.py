@@ -35,7 +35,7 @@ def substitution_lengths(kernels: Kernels, tree: SpeciesTree, gene_length: float
     wanted[:, SISTER] &= ~np.isin(tree.parent[nodes], nodes)
     arcs = np.concatenate([tree.spans[children], upper[nodes, :1]], axis=1)
     groups = Queries.of_species(kernels.species_of, tree.leaf_order, arcs.reshape(-1, 2))
-    sums = _gpuquartet.quartet_lengths.sums(
+    sums = _gpuquartet.support.quartet_lengths(
         kernels.genes, kernels.weight, groups.order, groups.ranges, wanted, kernels.backend.threads
     )
     internal, terminal = _estimates(sums, kernels.weight.sum(), gene_length)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import _gpuquartet
 import numpy as np
+from _gpuquartet.reading import SUMMARY_BYTES, Forest, summary_fields
 from numpy.typing import NDArray
 
 from gpuquartet.memory import require_memory
@@ -15,26 +16,8 @@ from gpuquartet.trees.validation import frozen
 if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees
 
-Forest = Any
-"""``_gpuquartet.reading.Forest``."""
-
-# The layout of Summary in kernels/host/forest_summary.hpp.
-_SUMMARY = np.dtype(
-    [
-        ("offset", np.int64),
-        ("weight", np.float64),
-        ("support_sum", np.float64),
-        ("fingerprint", np.uint64),
-        ("source", np.int32),
-        ("features", np.uint32),
-        ("size", np.int32),
-        ("root_edge", np.int32),
-        ("leaves", np.int32),
-        ("supports", np.int32),
-        ("least_support", np.float32),
-        ("greatest_support", np.float32),
-    ]
-)
+_NAMES, _FORMATS, _OFFSETS = zip(*summary_fields(), strict=True)
+_SUMMARY = np.dtype({"names": _NAMES, "formats": _FORMATS, "offsets": _OFFSETS, "itemsize": SUMMARY_BYTES})
 _MOST_THREADS = 16
 
 

@@ -1,6 +1,8 @@
-// What a four-set's three counts become; gpuquartet/backends/count_requests.py defines each reducer.
+// What a four-set's three counts become; common/reducers.hpp defines each reducer.
 // NVRTC compiles this too, and has no standard headers.
 #pragma once
+
+#include "common/reducers.hpp"
 
 #ifdef __CUDACC__
 #define GQ_COUNT_FUNCTION __device__ inline
@@ -11,14 +13,12 @@
 
 namespace gq {
 
-enum class CountReducer { counts, smoothed, log_sum, log_max, log_unseen, dominant, weighted };
-
 struct NaturalLog {
   GQ_COUNT_FUNCTION double operator()(double x) const { return log(x); }
 };
 
 GQ_COUNT_FUNCTION bool reaches(int count, int top) { return count >= top; }
-GQ_COUNT_FUNCTION bool reaches(double count, double top) { return count >= top * (1 - 1e-12); }
+GQ_COUNT_FUNCTION bool reaches(double count, double top) { return count >= top * (1 - kTieTolerance); }
 
 // Count is int or double. Whole counts lead only to logarithms of whole numbers, from 1 to 3·total + 3, so
 // that `ln` may be a table.

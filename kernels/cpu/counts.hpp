@@ -10,7 +10,7 @@
 
 #include "common/count_values.hpp"
 #include "cpu/isa.hpp"
-#include "host/huge_pages.hpp"
+#include "host/core/huge_pages.hpp"
 
 namespace gq {
 

@@ -1,8 +1,8 @@
-// The quartet_counts kernel for a list of four-sets, in time and memory that hardly depend on the taxa.
+#include "cpu/counts_chosen.hpp"
+
 #include <bit>
 
-#include "host/gene_binding.hpp"
-#include "host/parallel.hpp"
+#include "host/core/parallel.hpp"
 
 namespace gq {
 namespace {
@@ -78,14 +78,14 @@ void add_gene(const AncestorDepths& gene, double weight, const int32_t* groups, 
   }
 }
 
-Owned<double> count_chosen(nb::handle owner, Input<double, 1> weight, Input<int32_t, 1> members,
-                           Input<int32_t, 1> offsets, int individuals, Input<int32_t, 2> chosen,
-                           int threads) {
-  const GenesView genes = view_genes(owner);
+}  // namespace
+
+Owned<double> count_chosen(const Genes& genes, Input<double, 1> weight, Input<int32_t, 1> members,
+                           Input<int32_t, 1> offsets, Input<int32_t, 2> chosen, int threads) {
   require(int64_t(weight.size()) == genes.count, "one weight per gene is needed");
   require(chosen.shape(1) == 4, "a four-set has four groups");
   const int64_t rows = chosen.shape(0);
-  std::vector<char> wanted(individuals);
+  std::vector<char> wanted(genes.individuals);
   for (int64_t row = 0; row < rows; ++row) {
     for (int i = 0; i < 4; ++i) {
       const int32_t group = chosen(row, i);
@@ -96,26 +96,20 @@ Owned<double> count_chosen(nb::handle owner, Input<double, 1> weight, Input<int3
     }
   }
   std::vector<double> counts(3 * rows);
-  {
-    nb::gil_scoped_release released;
-    std::vector<AncestorDepths> batch(kGenesPerBatch);
-    for (int64_t first = 0; first < genes.count; first += kGenesPerBatch) {
-      const int64_t size = std::min(kGenesPerBatch, genes.count - first);
-      parallel_for(size, threads, [&](int64_t i, int) { batch[i].index(genes[first + i], wanted); });
-      parallel_for((rows + kRowsPerTask - 1) / kRowsPerTask, threads, [&](int64_t task, int) {
-        for (int64_t i = 0; i < size; ++i) {
-          for (int64_t row = task * kRowsPerTask; row < std::min(rows, (task + 1) * kRowsPerTask); ++row) {
-            add_gene(batch[i], weight(first + i), &chosen(row, 0), members.data(), offsets.data(),
-                     &counts[3 * row]);
-          }
+  std::vector<AncestorDepths> batch(kGenesPerBatch);
+  for (int64_t first = 0; first < genes.count; first += kGenesPerBatch) {
+    const int64_t size = std::min(kGenesPerBatch, genes.count - first);
+    parallel_for(size, threads, [&](int64_t i, int) { batch[i].index(genes[first + i], wanted); });
+    parallel_for((rows + kRowsPerTask - 1) / kRowsPerTask, threads, [&](int64_t task, int) {
+      for (int64_t i = 0; i < size; ++i) {
+        for (int64_t row = task * kRowsPerTask; row < std::min(rows, (task + 1) * kRowsPerTask); ++row) {
+          add_gene(batch[i], weight(first + i), &chosen(row, 0), members.data(), offsets.data(),
+                   &counts[3 * row]);
         }
-      });
-    }
+      }
+    });
   }
-  return to_numpy(std::move(counts), {size_t(rows), 3});
+  return Owned(std::move(counts), {size_t(rows), 3});
 }
 
-}  // namespace
 }  // namespace gq
-
-GQ_SUBMODULE(counts_chosen, module) { module.def("count", &gq::count_chosen); }

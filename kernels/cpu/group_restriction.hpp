@@ -1,8 +1,8 @@
 // Restricts a gene to what each part of the queries can tell apart, for 64 parts in one pass.
 //
 // One side of a gene's edge is *mixed* for a part if it holds leaves of several kinds (see
-// host/query_plan.hpp). Any other side folds into one weighted leaf. The joins that remain are connected, and
-// where genes resemble the species tree they are a few per query.
+// host/core/query_plan.hpp). Any other side folds into one weighted leaf. The joins that remain are
+// connected, and where genes resemble the species tree they are a few per query.
 #pragma once
 
 #include <bit>
@@ -10,8 +10,8 @@
 #include <span>
 #include <type_traits>
 
-#include "host/query_plan.hpp"
-#include "host/schedule.hpp"
+#include "host/core/query_plan.hpp"
+#include "host/core/schedule.hpp"
 
 namespace gq::GQ_ISA {
 

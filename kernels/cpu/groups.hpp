@@ -1,15 +1,14 @@
 // group_quartets on the CPU: vector lanes are queries, and threads take blocks of genes.
 #pragma once
 
+#include "common/reducers.hpp"
+#include "host/core/arrays.hpp"
+
 #include "cpu/isa.hpp"
-#include "host/query_plan.hpp"
-#include "host/schedule.hpp"
+#include "host/core/query_plan.hpp"
+#include "host/core/schedule.hpp"
 
 namespace gq {
-
-// As in gpuquartet/backends/queries.py.
-enum class Reducer { sum, per_gene, normalised, squared, exact, first };
-constexpr int kLimbBits = 22;
 
 constexpr int columns_of(Reducer reducer) {
   return reducer == Reducer::first                                       ? 1
@@ -30,5 +29,9 @@ struct GroupJob {
 };
 
 GQ_DECLARE_VARIANTS(void group_quartets(const GroupJob& job))
+
+Owned<double> group_quartets(const Schedule& schedule, Input<int32_t, 1> order, Input<int32_t, 4> ranges,
+                             Input<double, 1> gene_weight, Reducer reducer, bool wide_counts, int fan_out,
+                             const std::string& isa, int threads);
 
 }  // namespace gq

@@ -4,7 +4,7 @@
 
 #include "cpu/group_walk.hpp"
 #include "cpu/vector.hpp"
-#include "host/parallel.hpp"
+#include "host/core/parallel.hpp"
 
 namespace gq::GQ_ISA {
 namespace {

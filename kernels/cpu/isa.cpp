@@ -1,14 +1,9 @@
+#include <stdexcept>
+
 #include "cpu/isa.hpp"
 
-#include <nanobind/stl/string.h>
-#include <nanobind/stl/vector.h>
-
-#include "host/binding.hpp"
-
 namespace gq {
-namespace {
 
-// In the order of Isa.
 std::vector<std::string> available_isas() {
   std::vector<std::string> names{"portable"};
 #ifdef GQ_X86
@@ -27,8 +22,6 @@ std::vector<std::string> available_isas() {
   return names;
 }
 
-}  // namespace
-
 Isa isa_named(const std::string& name) {
   const std::vector<std::string> names = available_isas();
   for (size_t i = 0; i < names.size(); ++i) {
@@ -38,5 +31,3 @@ Isa isa_named(const std::string& name) {
 }
 
 }  // namespace gq
-
-GQ_SUBMODULE(isa, module) { module.def("available", &gq::available_isas); }

@@ -5,10 +5,14 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 namespace gq {
 
 enum class Isa { portable, avx2, avx512 };
+
+// The sets that this processor can run, in the order of Isa.
+std::vector<std::string> available_isas();
 
 // Throws unless this processor can run the named set.
 Isa isa_named(const std::string& name);

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "cpu/paths.hpp"
-#include "host/gene_view.hpp"
+#include "host/core/gene_view.hpp"
 
 namespace gq::paths {
 

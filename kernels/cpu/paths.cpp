@@ -2,14 +2,10 @@
 // nothing.
 #include "cpu/paths.hpp"
 
-#include <nanobind/stl/optional.h>
-#include <nanobind/stl/string.h>
-
 #include <memory>
 
 #include "cpu/path_genes.hpp"
-#include "host/gene_binding.hpp"
-#include "host/parallel.hpp"
+#include "host/core/parallel.hpp"
 
 namespace gq::paths {
 namespace {
@@ -159,8 +155,6 @@ class PathSums {
   int64_t partial_genes_ = 0;
 };
 
-size_t buffer_size(size_t species) { return (species + kStrip) * species + kStrip; }
-
 Edges edges_named(const std::string& name) {
   if (name == "count") return Edges::count;
   if (name == "support") return Edges::support;
@@ -169,14 +163,16 @@ Edges edges_named(const std::string& name) {
   return Edges::given;
 }
 
-// The buffer arrives zeroed, serves as the cells, and leaves with the matrix of weights at its start.
-void path_sums(nb::handle genes, Input<double, 1> weight, const std::string& edges,
+}  // namespace
+
+size_t buffer_size(size_t species) { return (species + kStrip) * species + kStrip; }
+
+void path_sums(const Genes& genes, Input<double, 1> weight, const std::string& edges,
                std::optional<Input<float, 2>> given, Output<double, 2> sums, Output<double, 1> buffer,
                const std::string& isa, int threads) {
-  const auto species_of = nb::cast<Input<int32_t, 1>>(genes.attr("species_of"), false);
-  const size_t n = nb::len(nb::object(genes.attr("taxa")));
-  const Problem problem{view_genes(genes), weight.data(),      species_of.data(),
-                        int32_t(n),        edges_named(edges), given ? given->data() : nullptr};
+  const size_t n = genes.species;
+  const Problem problem{genes,      weight.data(),      genes.species_of,
+                        int32_t(n), edges_named(edges), given ? given->data() : nullptr};
   require(int64_t(weight.size()) == problem.genes.count, "there must be one weight for each gene");
   require(problem.edges != Edges::given || (given && int64_t(given->shape(0)) == problem.genes.count &&
                                             int64_t(given->shape(1)) == problem.genes.width),
@@ -184,20 +180,12 @@ void path_sums(nb::handle genes, Input<double, 1> weight, const std::string& edg
   require(sums.shape(0) == n && sums.shape(1) == n && buffer.size() >= buffer_size(n),
           "the outputs do not fit");
   void* cells = buffer.data();
-  size_t space = buffer.nbytes();
+  size_t space = buffer.size() * sizeof(double);
   std::align(alignof(Cells), 0, cells, space);
   PathSums kernel(problem, static_cast<Cells*>(cells), isa_named(isa), std::max(threads, 1));
-  nb::gil_scoped_release released;
   kernel.add_genes();
   kernel.write_sums(sums.data());
   kernel.write_weights(buffer.data());
 }
 
-}  // namespace
 }  // namespace gq::paths
-
-GQ_SUBMODULE(paths, module) {
-  module.def("buffer_size", &gq::paths::buffer_size);
-  module.def("path_sums", &gq::paths::path_sums, nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
-             nb::arg().noconvert(), nb::arg().noconvert(), nb::arg(), nb::arg());
-}

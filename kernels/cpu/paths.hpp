@@ -6,6 +6,10 @@
 // under one of its two orders.
 #pragma once
 
+#include <optional>
+#include "host/core/arrays.hpp"
+#include "host/core/gene_view.hpp"
+
 #include <cstdint>
 
 #include "cpu/isa.hpp"
@@ -55,4 +59,14 @@ GQ_DECLARE_VARIANTS(void sweep_distances(const paths::Leaves& leaves, const path
 GQ_DECLARE_VARIANTS(void add_shared_weight(const double* weight, const uint8_t* lane_codes,
                                            const uint8_t* row_codes, int32_t row_count, paths::Cells* rows))
 
+namespace paths {
+
+size_t buffer_size(size_t species);
+
+// The buffer arrives zeroed, serves as the cells, and leaves with the matrix of weights at its start.
+void path_sums(const Genes& genes, Input<double, 1> weight, const std::string& edges,
+               std::optional<Input<float, 2>> given, Output<double, 2> sums, Output<double, 1> buffer,
+               const std::string& isa, int threads);
+
+}  // namespace paths
 }  // namespace gq

@@ -4,15 +4,12 @@
 // only the kinds of call that it makes.
 #pragma once
 
+#include "common/reducers.hpp"
 #include "cuda/group_warp.cuh"
 
 namespace gq {
 
 constexpr int kThreads = 128;
-
-// As in gpuquartet/backends/queries.py.
-enum class Reducer { sum, per_gene, normalised, squared, exact, first };
-constexpr int kLimbBits = 22;
 
 template <class AnyClade>
 GQ_INLINE void reduce(const WarpWalk<AnyClade, 3>& walk, Reducer reducer, double weight, double* sums) {

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from gpuquartet.backends.count_requests import CountReducer, CountRequest
+from gpuquartet.backends.count_requests import CountReducer, CountRequest, count_values, gather_values
 from gpuquartet.backends.cpu import CpuBackend, available_isas
 from gpuquartet.errors import InputError
 from tests.generators.random_trees import random_genes, random_tree, to_genes
@@ -42,7 +42,7 @@ def test_counts_and_reducers(name, isa):
         request.combine([kernels.quartet_counts(part) for part in request.split(9000)]), expected
     )
     for reducer in list(CountReducer)[2:]:
-        matrix = reducer.gather(request.groups, request.four_sets(), reducer.values(expected))
+        matrix = gather_values(reducer, request.groups, request.four_sets(), count_values(reducer, expected))
         np.testing.assert_allclose(
             kernels.quartet_counts(replace(request, reducer=reducer)), matrix, rtol=1e-10
         )

@@ -96,7 +96,7 @@ def test_votes_of_incomplete_genes(seed):
             if sum(map(bool, lower)) > 1 and sum(map(bool, upper)) > 1:
                 decisive[node] += weight
                 showing[node] += weight * (below[node] in shown or held - below[node] in shown)
-    votes = _gpuquartet.consensus.concordance(genes, genes.weight, tree.parent, tree.taxon)
+    votes = _gpuquartet.builders.split_concordance(genes, genes.weight, tree.parent, tree.taxon)
     np.testing.assert_array_equal(votes, (showing, decisive))
 
 

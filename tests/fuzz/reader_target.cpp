@@ -4,14 +4,14 @@
 #include <cstdlib>
 
 // One translation unit compiles several times faster under the sanitizers than seven.
-#include "host/forest_disco.cpp"
-#include "host/forest_edit.cpp"
-#include "host/forest_summary.cpp"
-#include "host/gene_check.hpp"
-#include "host/newick_layout.cpp"
-#include "host/newick_nexus.cpp"
-#include "host/newick_scan.cpp"
-#include "host/newick_tree.cpp"
+#include "host/reading/forest_disco.cpp"
+#include "host/reading/forest_edit.cpp"
+#include "host/reading/forest_summary.cpp"
+#include "host/reading/gene_check.hpp"
+#include "host/reading/newick_layout.cpp"
+#include "host/reading/newick_nexus.cpp"
+#include "host/reading/newick_scan.cpp"
+#include "host/reading/newick_tree.cpp"
 
 void gq::check_interrupt() {}
 

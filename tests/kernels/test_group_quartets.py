@@ -34,9 +34,8 @@ def overlapping_queries(taxa, count, rng):
 
 def members(queries, query, group):
     taxa = len(queries.order)
-    for arc, (start, count) in enumerate(queries.ranges[query, group]):
-        factor = 1 if queries.range_weights is None else queries.range_weights[query, group, arc]
-        yield from ((int(queries.order[(start + i) % taxa]), factor) for i in range(count))
+    for start, count in queries.ranges[query, group]:
+        yield from (int(queries.order[(start + i) % taxa]) for i in range(count))
 
 
 def by_definition(genes, queries, weighting):
@@ -46,13 +45,11 @@ def by_definition(genes, queries, weighting):
         paths = edges_to_root(genes.parent[gene], genes.taxon[gene])
         edges = weighting, genes.support[gene], genes.length[gene]
         for query in range(len(queries)):
-            present = [[m for m in members(queries, query, group) if m[0] in paths] for group in range(4)]
-            for (a, wa), (b, wb), (c, wc), (d, wd) in product(*present):
+            present = [[m for m in members(queries, query, group) if m in paths] for group in range(4)]
+            for a, b, c, d in product(*present):
                 ways[gene, query] += 1
                 for topology, quartet in enumerate([(a, b, c, d), (a, c, b, d), (a, d, b, c)]):
-                    weights[gene, query, topology] += (
-                        wa * wb * wc * wd * quartet_weight(paths, *quartet, *edges)
-                    )
+                    weights[gene, query, topology] += quartet_weight(paths, *quartet, *edges)
     return weights, ways
 
 
@@ -81,16 +78,6 @@ def test_overlapping_groups(backend, weighting):
     expected = np.tensordot(genes.weight, by_definition(genes, queries, weighting)[0], 1)
     assert_close(run(backend, genes, queries, weighting, Reducer.SUM), expected)
     assert_close(run(backend, genes, queries, weighting, Reducer.FIRST), expected[:, :1])
-
-
-def test_range_weights(backend):
-    rng = np.random.default_rng(5)
-    genes = random_genes(13, 4, seed=6, **SHAPES["ragged"])
-    plain = disjoint_queries(13, 9, rng)
-    queries = Queries(plain.order, plain.ranges, rng.random((9, 4, 2)))
-    assert_close(
-        run(backend, genes, queries, "hybrid", Reducer.PER_GENE), by_definition(genes, queries, "hybrid")[0]
-    )
 
 
 def test_reducers(backend):

@@ -90,7 +90,7 @@ def test_scores_and_gains_on_gene_trees_with_nested_dummies(seed):
     )
     leaves = slow.leaf_quartets(genes)
     unit_of, share, units = genes.species_of, np.ones(len(genes.species_of)), 11
-    problem = _gpuquartet.wqfm.UnitGenes(genes, genes.weight, units, 1)
+    problem = _gpuquartet.wqfm.TreeSubproblem(genes, genes.weight, 1)
     while units >= 4:
         quartets = slow.unit_quartets(leaves, unit_of, share.tolist())
         assert bool(len(problem)) == bool(quartets)
@@ -99,7 +99,7 @@ def test_scores_and_gains_on_gene_trees_with_nested_dummies(seed):
             return float(slow.score(quartets, set(np.flatnonzero(sides)))[0])
 
         gains, sides, flips = (
-            _gpuquartet.wqfm.UnitGains(problem, 1),
+            _gpuquartet.wqfm.TreeGains(problem, 1),
             rng.random(units) < 0.5,
             np.eye(units, dtype=bool),
         )

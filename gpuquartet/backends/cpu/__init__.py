@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def available_isas() -> list[str]:
     """The instruction sets that this processor can run, from the plainest to the widest."""
-    return list(_gpuquartet.isa.available())
+    return _gpuquartet.cpu.available_isas()
 
 
 def default_threads() -> int:

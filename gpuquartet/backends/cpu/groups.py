@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import _gpuquartet
 import numpy as np
@@ -29,13 +29,12 @@ def group_quartets(
     for first in range(0, max(len(queries), 1), QUERIES_PER_CALL):
         chunk = queries[first : first + QUERIES_PER_CALL]
         results.append(
-            _gpuquartet.groups.evaluate(
+            _gpuquartet.cpu.group_quartets(
                 schedule,
                 queries.order,
                 chunk.ranges,
-                chunk.range_weights,
                 kernels.weight,
-                reducer=int(reducer),
+                reducer=reducer,
                 wide_counts=kernels.genes.parent.shape[1] >= NODES_NEEDING_INTEGERS,
                 fan_out=FAN_OUT,
                 isa=kernels.backend.isa,
@@ -45,12 +44,12 @@ def group_quartets(
     return results[0] if len(results) == 1 else np.concatenate(results, axis=-2)
 
 
-def _schedule(kernels: CpuKernels, weighting: Weighting) -> Any:
+def _schedule(kernels: CpuKernels, weighting: Weighting) -> _gpuquartet.core.Schedule:
     """The genes in binary form. The last weighting's is kept: calls come in series."""
     last_weighting, schedule = kernels.derived.pop("groups", (None, None))
     if weighting != last_weighting:
         del schedule  # Frees it before its successor is made.
         uses = weighting in ("hybrid", "support"), weighting in ("hybrid", "length")
-        schedule = _gpuquartet.groups.Schedule(kernels.genes, *uses, kernels.backend.threads)
+        schedule = _gpuquartet.core.Schedule(kernels.genes, *uses, kernels.backend.threads)
     kernels.derived["groups"] = weighting, schedule
     return schedule

@@ -24,9 +24,9 @@ def path_sums(kernels: CpuKernels, edges: EdgeWeights) -> tuple[NDArray[np.float
     kind, given = (edges, None) if isinstance(edges, str) else ("given", edges)
     n = len(kernels.genes.taxa)
     require_memory(16 * n * n, f"the distance matrix of {n} taxa", "use a machine with more, or fewer taxa")
-    sums, buffer = np.empty((n, n)), np.zeros(_gpuquartet.paths.buffer_size(n))
+    sums, buffer = np.empty((n, n)), np.zeros(_gpuquartet.cpu.path_buffer_size(n))
     backend = kernels.backend
-    _gpuquartet.paths.path_sums(
+    _gpuquartet.cpu.path_sums(
         kernels.genes, kernels.weight, kind, given, sums, buffer, backend.isa, backend.threads
     )
     return sums, buffer[: n * n].reshape(n, n)

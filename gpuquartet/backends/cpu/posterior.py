@@ -14,4 +14,4 @@ if TYPE_CHECKING:
 
 def local_posterior(backend: CpuBackend, counts: Array, rate: float) -> Array:
     rows = np.ascontiguousarray(counts, np.float64).reshape(-1, 3)
-    return _gpuquartet.posterior.local_posterior(rows, rate, backend.threads).reshape(np.shape(counts))
+    return _gpuquartet.cpu.local_posteriors(rows, rate, backend.threads).reshape(np.shape(counts))

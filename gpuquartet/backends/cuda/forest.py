@@ -45,9 +45,9 @@ class Forest:
     def _nodes(self, weighting: Weighting) -> dict[str, Array]:
         if weighting not in self._weighted:
             uses = weighting in ("hybrid", "support"), weighting in ("hybrid", "length")
-            schedule = _gpuquartet.groups.Schedule(self._genes, *uses, self._threads)
-            self._shape = self._shape or self._uploaded(_gpuquartet.warp_plan.shape_arrays(schedule))
-            self._weighted[weighting] = self._uploaded(_gpuquartet.warp_plan.weight_arrays(schedule))
+            schedule = _gpuquartet.core.Schedule(self._genes, *uses, self._threads)
+            self._shape = self._shape or self._uploaded(_gpuquartet.core.shape_arrays(schedule))
+            self._weighted[weighting] = self._uploaded(_gpuquartet.core.weight_arrays(schedule))
         return {"starts": self._shape["starts"], "sizes": self._shape["sizes"], **self._weighted[weighting]}
 
     def _uploaded(self, arrays: dict[str, NDArray[np.number]]) -> dict[str, Array]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import _gpuquartet
 import numpy as np
+from numpy.typing import NDArray
 
 from gpuquartet.backends.cuda.device import Device, ceil_div
 from gpuquartet.backends.cuda.forest import Forest
@@ -40,8 +41,8 @@ def group_quartets(kernels: CudaKernels, queries: Queries, weighting: Weighting,
     def evaluate(start: int, stop: int) -> None:
         rows = slice(start * lanes, stop * lanes)
         part = queries[rows]
-        cells, masks, offsets, overlapping = _gpuquartet.warp_plan.plan_batches(
-            part.ranges, part.range_weights, positions, lanes, threads
+        cells, masks, offsets, overlapping = _gpuquartet.core.plan_batches(
+            part.ranges, positions, lanes, threads
         )
         sums = result if per_gene else device.zeros((stop - start, slices, columns, lanes))
         common = {
@@ -71,7 +72,7 @@ def group_quartets(kernels: CudaKernels, queries: Queries, weighting: Weighting,
     return result
 
 
-def _by_variant(reducer: Reducer, overlapping: Any) -> dict[str, Any]:
+def _by_variant(reducer: Reducer, overlapping: NDArray[np.int32]) -> dict[str, NDArray[np.intp]]:
     """The batches that each groups_*.cu file takes."""
     if reducer in (Reducer.FIRST, Reducer.EXACT):
         return {reducer.name.lower(): np.arange(len(overlapping))}

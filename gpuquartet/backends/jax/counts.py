@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from numpy.typing import NDArray
 
-from gpuquartet.backends.count_requests import CHERRIES, CountReducer, CountRequest
+from gpuquartet.backends.count_requests import CHERRIES, CountReducer, CountRequest, count_values
 from gpuquartet.backends.interface import Array
 from gpuquartet.backends.jax.ancestors import LEAST_SIZE, Ancestors, index_ancestors
 from gpuquartet.backends.jax.padding import padded, padded_weights, power_of_two, rows_of, snug
@@ -139,7 +139,7 @@ def add_choices(
         return shown.reshape(3, tile, -1, run).sum(axis=-1, dtype=jnp.int16).sum(axis=-1).T * weight
 
     counts = lax.map(count, four.reshape(-1, tile, 4)).reshape(-1, 3)
-    counts = jnp.where(smoothed, CountReducer.SMOOTHED.values(counts, jnp), counts)
+    counts = jnp.where(smoothed, count_values(CountReducer.SMOOTHED, counts, jnp), counts)
     return totals.at[row].add(counts, mode="drop", indices_are_sorted=True)
 
 
@@ -148,4 +148,4 @@ def add_values(matrix: Array, counts: Array, sets: Array, reducer: CountReducer)
     """Give each topology's value to both its cherries. Padding lies outside the matrix."""
     entries = matrix.at[sets[:, _PAIRS[..., 0]], sets[:, _PAIRS[..., 1]]]
     update = entries.max if reducer == CountReducer.LOG_MAX else entries.add
-    return update(reducer.values(counts, jnp)[..., None], mode="drop")
+    return update(count_values(reducer, counts, jnp)[..., None], mode="drop")

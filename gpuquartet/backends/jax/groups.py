@@ -73,17 +73,16 @@ class Leaves(NamedTuple):
     inside: Array
     """individuals × 4 × queries: whether the individual is in the group."""
     weight: Array
-    """The same shape: its weight there."""
+    """The same shape and values, as the numbers in which genes are counted."""
     kind: Array
-    """individuals: the same for those that have the same weights and are never in two groups at once."""
+    """individuals: the same for those that are in the same groups and never in two at once."""
 
 
 def _leaves(queries: Queries, rows: int, tile: int, dtype: type) -> Leaves:
     place = np.argsort(queries.order)[:, None, None, None]
     start, count = queries.ranges.transpose(3, 2, 1, 0)
     in_arc = (place - start) % len(place) < count
-    factor = 1.0 if queries.range_weights is None else queries.range_weights.T
-    inside, weight = (padded(array, (rows, 4, tile)) for array in (in_arc.any(1), (in_arc * factor).sum(1)))
+    inside, weight = (padded(array, (rows, 4, tile)) for array in (in_arc.any(1), in_arc.sum(1, np.float64)))
     kind = np.unique(weight.reshape(rows, -1).view(f"V{weight[0].nbytes}")[:, 0], return_inverse=True)[1]
     kind = np.where(inside.sum(axis=1).max(axis=1) > 1, rows + np.arange(rows), kind)
     return Leaves(inside, weight.astype(dtype), kind.astype(np.int32))

@@ -18,7 +18,7 @@ _HEADINGS = (
 )
 _SPECIES_HEADING = r"(?i)#?\s*species([ _.-]?name)?"
 _FORMS = "'species:ind1,ind2', 'species 2 ind1 ind2', 'individual species', or a CSV or TSV table"
-_LONGEST_NAME = 10_000  # as in kernels/host/newick_text.hpp
+_LONGEST_NAME = 10_000  # as in kernels/host/reading/newick_text.hpp
 
 Lines = list[tuple[int, str]]
 

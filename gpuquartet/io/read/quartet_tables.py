@@ -96,7 +96,7 @@ def parse_triples(sources: list[Source], name: str, notes: Notes) -> QuartetTabl
 
 
 def _quartet_listing(source: Source) -> Listing:
-    labels, quartets, weights, offsets, failure = _gpuquartet.quartet_text.scan(source.data)
+    labels, quartets, weights, offsets, failure = _gpuquartet.reading.scan_quartets(source.data)
 
     def place(row: int) -> str:
         return f"{source.name}, line {source.line_of(offsets[row])}"

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import IntFlag
 
 import _gpuquartet
 import numpy as np
+from _gpuquartet.reading import Feature
 from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
@@ -22,18 +22,6 @@ MOST_MAPPED_NAMES = 50_000_000
 
 _CHUNK_BYTES = 1 << 17
 _SAMPLE_BYTES = 1 << 16
-
-
-class Feature(IntFlag):
-    """What a tree's text showed. kernels/host/forest.hpp has the same values."""
-
-    LENGTHS = 1
-    ODD_LENGTHS = 2
-    DECIMALS = 4
-    FIELDS = 8
-    PROBABILITIES = 16
-    PERCENTAGES = 32
-    PLAIN_SUPPORTS = 64
 
 
 @dataclass(eq=False, repr=False)

@@ -35,9 +35,9 @@ def table_text(kernels: Kernels, format: str) -> Iterator[bytes]:
             for start in range(0, len(counts), _ROWS_WRITTEN):
                 rows = four_sets[start : start + _ROWS_WRITTEN], counts[start : start + _ROWS_WRITTEN]
                 if format == "cf":
-                    yield _gpuquartet.quartet_text.concordance_lines(*rows, names)
+                    yield _gpuquartet.reading.concordance_lines(*rows, names)
                 else:
-                    yield _gpuquartet.quartet_text.quartet_lines(*rows, names, _MARKS[format])
+                    yield _gpuquartet.reading.quartet_lines(*rows, names, _MARKS[format])
             advance(len(counts))
 
 

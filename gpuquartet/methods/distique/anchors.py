@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.count_requests import CountReducer, CountRequest
+from gpuquartet.backends.count_requests import CountReducer, CountRequest, count_values, gather_values
 from gpuquartet.methods.counting import reduced, require_overlap, tree_of
 from gpuquartet.ops.anchored import anchored_matrix, anchors_first
 
@@ -63,9 +63,9 @@ class _Clades(_Species):
         if reducer == CountReducer.LOG_MAX:
             values = np.maximum(values - np.log(3), 0)
         elif reducer == CountReducer.LOG_UNSEEN:
-            values = values * (reducer.values(self._rows(CountReducer.COUNTS)) > 0)
+            values = values * (count_values(reducer, self._rows(CountReducer.COUNTS)) > 0)
         rows = np.isin(self._four_sets, anchors).sum(axis=1) == len(anchors) if len(anchors) else slice(None)
-        return reducer.gather(self.count, self._four_sets[rows], values[rows])
+        return gather_values(reducer, self.count, self._four_sets[rows], values[rows])
 
     def _rows(self, reducer: CountReducer) -> NDArray[np.float64]:
         return self.kernels.backend.to_host(

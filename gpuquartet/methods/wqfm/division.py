@@ -19,7 +19,8 @@ TOLERANCE = 1e-11
 class Gains(Protocol):
     """The change in score if each taxon switched sides: a row per taxon, whose later columns break ties."""
 
-    scale: float
+    @property
+    def scale(self) -> float: ...
 
     def start(self, sides: Sides) -> NDArray[np.float64]: ...
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import _gpuquartet
 import numpy as np
@@ -96,7 +96,7 @@ def _dominant(weights: NDArray[np.float64], rng: np.random.Generator) -> NDArray
 
 @dataclass(frozen=True)
 class _Quartets:
-    quartets: Any
+    quartets: _gpuquartet.wqfm.QuartetList
     taxa: int
     beta: float | Literal["dynamic"]
     threads: int

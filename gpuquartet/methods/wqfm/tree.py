@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import _gpuquartet
 import numpy as np
@@ -32,7 +32,7 @@ def run(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     )
     return divide_and_conquer(
         _Genes(
-            _gpuquartet.wqfm.UnitGenes(genes, kernels.weight, taxa, threads),
+            _gpuquartet.wqfm.TreeSubproblem(genes, kernels.weight, threads),
             greedy_consensus(genes, kernels.weight, threads),
             np.arange(taxa),
             np.ones(taxa),
@@ -46,7 +46,7 @@ def run(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
 class _Genes:
     """A subproblem, whose taxa are *units*: species, or dummies that stand for several."""
 
-    genes: Any
+    genes: _gpuquartet.wqfm.TreeSubproblem
     consensus: SpeciesTree
     unit_of: NDArray[np.intp]
     """Each species' unit."""
@@ -57,7 +57,7 @@ class _Genes:
     def bipartition(self) -> Sides | None:
         if not len(self.genes):
             return None
-        gains = _gpuquartet.wqfm.UnitGains(self.genes, self.threads)
+        gains = _gpuquartet.wqfm.TreeGains(self.genes, self.threads)
         candidates = self._consensus_bipartitions()
         scores = np.array(
             [gains.score(sides) if 1 < sides.sum() < len(sides) - 1 else 0.0 for sides in candidates]

@@ -34,7 +34,6 @@ def draw_groups(rng, genes):
     queries = make(len(genes.individuals), rng.choice([1, 32, 33, 70]), rng)
     if reducer not in (Reducer.EXACT, Reducer.NORMALISED):
         weighting = str(rng.choice(["none", "hybrid", "support", "length"]))
-        queries = replace(queries, range_weights=rng.random(queries.ranges.shape[:3]))
     return lambda kernels: kernels.group_quartets(queries, weighting, reducer)
 
 

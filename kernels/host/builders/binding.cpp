@@ -1,0 +1,18 @@
+// The builders of trees from distances and from splits, as Python sees them.
+#include "host/core/binding.hpp"
+#include "host/builders/balanced.hpp"
+#include "host/builders/consensus.hpp"
+#include "host/builders/joining.hpp"
+
+void gq::bind_builders(nb::module_ module) {
+  using namespace builders;
+  module.def("neighbour_joining", &neighbour_joining, "matrix"_a, "bionj"_a, WithoutGil());
+  module.def("upgma", &upgma, "matrix"_a, WithoutGil());
+  module.def("fill_from_tree", &fill_from_tree, "matrix"_a, "gaps"_a, "parent"_a, "taxon"_a, "length"_a,
+             "threads"_a, WithoutGil());
+  module.def("shorten", &shorten, "matrix"_a, "start"_a, "table"_a, "kicks"_a, "threads"_a, WithoutGil());
+  module.def("tally_splits", &tally_splits, "genes"_a, "weight"_a, WithoutGil());
+  module.def("split_concordance", &split_concordance, "genes"_a, "weight"_a, "parent"_a, "taxon"_a,
+             WithoutGil());
+  module.def("assemble_splits", &assemble_splits, "genes"_a, "places"_a, WithoutGil());
+}

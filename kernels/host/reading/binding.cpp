@@ -1,0 +1,319 @@
+// The reader, the forest and the check of gene tensors, as Python sees them.
+
+#ifndef _WIN32
+#include <unistd.h>
+#endif
+
+#include <bit>
+
+#include "host/core/binding.hpp"
+#include "host/core/huge_pages.hpp"
+#include "host/core/parallel.hpp"
+#include "host/reading/forest_edit.hpp"
+#include "host/reading/forest_summary.hpp"
+#include "host/reading/gene_check.hpp"
+#include "host/reading/newick_scan.hpp"
+#include "host/reading/quartet_text.hpp"
+
+namespace gq::reading {
+namespace {
+
+// Keeps the bound on its labels, so that tables indexed by label can be checked.
+struct LabelledForest : Forest {
+  int32_t labels = 0;
+  int threads = 1;
+
+  int64_t size() const { return int64_t(trees.size()); }
+
+  template <class Work>
+  void for_each(Work work) {
+    constexpr int64_t kBlock = 16;
+    nb::gil_scoped_release released;
+    parallel_for((size() + kBlock - 1) / kBlock, threads, [&](int64_t block, int) {
+      for (int64_t index = block * kBlock; index < std::min(size(), (block + 1) * kBlock); ++index) {
+        work(trees[index], index);
+      }
+    });
+  }
+
+  std::span<const int32_t> checked(const Input<int32_t, 1>& table, int32_t bound) const {
+    const std::span<const int32_t> values(table.data(), table.size());
+    require(values.size() == size_t(labels), "the table needs one entry per label");
+    for (int32_t value : values) require(value >= -1 && value < bound, "a table entry is out of range");
+    return values;
+  }
+};
+
+nb::bytes to_bytes(std::string_view text) { return nb::bytes(text.data(), text.size()); }
+
+// Arrays made over bytes can never become writable.
+template <class T>
+std::pair<nb::bytes, T*> new_buffer(size_t count) {
+  PyObject* bytes = PyBytes_FromStringAndSize(nullptr, Py_ssize_t(count * sizeof(T)));
+  if (!bytes) throw nb::python_error();
+  char* data = PyBytes_AsString(bytes);
+  prefer_huge_pages(data, count * sizeof(T));
+  return {nb::steal<nb::bytes>(bytes), reinterpret_cast<T*>(data)};
+}
+
+// The first bytes of an open file, or None if they could not all be read.
+std::optional<nb::bytes> read_file(int descriptor, int64_t size, int threads) {
+#ifdef _WIN32
+  return std::nullopt;  // There is no pread.
+#else
+  constexpr int64_t kBlock = 4 << 20;
+  const auto buffer = new_buffer<char>(size);
+  std::atomic<bool> whole{true};
+  {
+    nb::gil_scoped_release released;
+    parallel_for((size + kBlock - 1) / kBlock, threads, [&](int64_t block, int) {
+      const int64_t start = block * kBlock, count = std::min(kBlock, size - start);
+      if (pread(descriptor, buffer.second + start, count, start) != count) whole = false;
+    });
+  }
+  return whole ? std::optional(buffer.first) : std::nullopt;
+#endif
+}
+
+Owned<int64_t> to_array(const std::vector<Place>& places) {
+  std::vector<int64_t> values;
+  for (const Place& place : places) values.insert(values.end(), {place.source, place.offset});
+  return Owned(std::move(values), {places.size(), 2});
+}
+
+std::vector<nb::bytes> to_list(const LabelTable& labels) {
+  std::vector<nb::bytes> list;
+  for (int32_t label = 0; label < labels.size(); ++label) list.push_back(to_bytes(labels[label]));
+  return list;
+}
+
+// Returns the forest, its labels, the places of empty trees and of prose, and any failure: its source, offset
+// and cause, and the offset of its tree.
+auto scan(const std::vector<nb::bytes>& sources, bool as_written, int32_t support_field,
+          const std::string& support_key, int32_t most_labels, int64_t chunk_bytes, int threads) {
+  require(chunk_bytes > 0, "chunks cannot be empty");
+  std::vector<std::string_view> texts;
+  for (const nb::bytes& source : sources) texts.emplace_back(source.c_str(), source.size());
+  Scan scanned;
+  {
+    nb::gil_scoped_release released;
+    scanned = scan_texts(texts, {as_written, support_field, support_key, most_labels, chunk_bytes, threads});
+  }
+  Findings& found = scanned.found;
+  std::vector<nb::bytes> labels;
+  std::optional<std::tuple<int32_t, int64_t, nb::bytes, int64_t>> failure;
+  if (found.failure) {
+    const auto& [place, cause, tree_offset] = *found.failure;
+    failure.emplace(place.source, place.offset, to_bytes(cause), tree_offset);
+  } else {
+    labels = to_list(scanned.labels);
+  }
+  return std::tuple(LabelledForest{{std::move(found.trees)}, scanned.labels.size(), threads},
+                    std::move(labels), to_array(found.empty_trees), to_array(found.prose), failure);
+}
+
+LabelledForest from_genes(nb::handle source, int threads) {
+  const GenesView genes = view_tensors(source);
+  const auto root_edge = view_attribute<int32_t, 1>(source, "root_edge");
+  const auto weight = view_attribute<double, 1>(source, "weight");
+  LabelledForest forest{
+      {std::vector<Tree>(genes.count)}, int32_t(nb::len(nb::tuple(source.attr("individuals")))), threads};
+  forest.for_each([&](Tree& tree, int64_t index) {
+    const GeneView gene = genes[index];
+    tree.nodes.resize(gene.size);
+    for (int32_t node = 0; node < gene.size; ++node) {
+      tree.nodes[node] = {gene.parent[node], gene.taxon[node], gene.support[node], gene.length[node]};
+    }
+    tree.root_edge = root_edge(index);
+    tree.weight = weight(index);
+  });
+  return forest;
+}
+
+// The name, NumPy type and offset of each field of Summary.
+auto summary_fields() {
+  const auto field = []<class T>(const char* name, T Summary::* member) {
+    const Summary record;
+    const char* const kind = std::is_floating_point_v<T> ? "f" : std::is_signed_v<T> ? "i" : "u";
+    const int64_t offset =
+        reinterpret_cast<const char*>(&(record.*member)) - reinterpret_cast<const char*>(&record);
+    return std::tuple(std::string(name), kind + std::to_string(sizeof(T)), offset);
+  };
+  return std::vector{
+      field("offset", &Summary::offset),
+      field("weight", &Summary::weight),
+      field("support_sum", &Summary::support_sum),
+      field("fingerprint", &Summary::fingerprint),
+      field("source", &Summary::source),
+      field("features", &Summary::features),
+      field("size", &Summary::size),
+      field("root_edge", &Summary::root_edge),
+      field("leaves", &Summary::leaves),
+      field("supports", &Summary::supports),
+      field("least_support", &Summary::least_support),
+      field("greatest_support", &Summary::greatest_support),
+  };
+}
+
+nb::bytes summaries(LabelledForest& forest) {
+  const auto [bytes, rows] = new_buffer<Summary>(forest.trees.size());
+  forest.for_each([rows = rows](const Tree& tree, int64_t index) { rows[index] = summarise(tree); });
+  return bytes;
+}
+
+nb::typed<nb::dict, int, nb::bytes> written_names(const LabelledForest& forest) {
+  nb::dict names;
+  for (int64_t index = 0; index < forest.size(); ++index) {
+    if (!forest.trees[index].name.empty()) names[nb::int_(index)] = to_bytes(forest.trees[index].name);
+  }
+  return names;
+}
+
+void keep(LabelledForest& forest, Input<bool, 1> wanted) {
+  require(wanted.size() == forest.trees.size(), "the mask needs one entry per tree");
+  std::vector<Tree> kept;
+  for (int64_t index = 0; index < forest.size(); ++index) {
+    if (wanted(index)) kept.push_back(std::move(forest.trees[index]));
+  }
+  forest.trees = std::move(kept);
+}
+
+// Returns how many trees hold each group, the first tree that holds one twice, and that group.
+auto census(const LabelledForest& forest, Input<int32_t, 1> group_of, int32_t groups) {
+  const std::span<const int32_t> table = forest.checked(group_of, groups);
+  Census counted;
+  {
+    nb::gil_scoped_release released;
+    counted = take_census(forest, table, groups, forest.threads);
+  }
+  return std::tuple(Owned(std::move(counted.trees_with)), counted.repeating_tree, counted.repeated_group);
+}
+
+Owned<uint64_t> presence(const LabelledForest& forest, Input<int32_t, 1> group_of, int32_t groups) {
+  return Owned(presence_bits(forest, forest.checked(group_of, groups), groups),
+               {size_t(groups), (forest.trees.size() + 63) / 64});
+}
+
+void rescale(LabelledForest& forest, Input<double, 2> low_high_missing) {
+  require(low_high_missing.shape(0) == forest.trees.size() && low_high_missing.shape(1) == 3,
+          "the scales need one row per tree");
+  forest.for_each([&](Tree& tree, int64_t index) {
+    const double* row = &low_high_missing(index, 0);
+    rescale_supports(tree, row[0], row[1], float(row[2]));
+  });
+}
+
+void relabel(LabelledForest& forest, Input<int32_t, 1> new_label, int32_t labels) {
+  const std::span<const int32_t> table = forest.checked(new_label, labels);
+  forest.labels = std::max(forest.labels, labels);
+  forest.for_each([&](Tree& tree, int64_t) { restrict_tree(tree, table); });
+  forest.labels = labels;
+}
+
+void collapse(LabelledForest& forest, float threshold) {
+  forest.for_each([&](Tree& tree, int64_t) { collapse_tree(tree, threshold); });
+}
+
+// Returns how many pieces each family gave.
+Owned<int64_t> split_families(LabelledForest& forest) {
+  std::vector<std::vector<Tree>> pieces(forest.trees.size());
+  forest.for_each([&](const Tree& tree, int64_t index) { pieces[index] = split_family(tree); });
+  forest.trees.clear();
+  std::vector<int64_t> counts;
+  for (std::vector<Tree>& family : pieces) {
+    counts.push_back(int64_t(family.size()));
+    std::move(family.begin(), family.end(), std::back_inserter(forest.trees));
+  }
+  return Owned(std::move(counts));
+}
+
+auto padded(LabelledForest& forest, size_t width) {
+  for (const Tree& tree : forest.trees) require(tree.nodes.size() <= width, "a tree exceeds the width");
+  const size_t cells = forest.trees.size() * width;
+  const auto parent = new_buffer<int32_t>(cells), taxon = new_buffer<int32_t>(cells);
+  const auto support = new_buffer<float>(cells), length = new_buffer<float>(cells);
+  forest.for_each([&](const Tree& tree, int64_t index) {
+    const size_t row = index * width;
+    for (size_t column = 0; column < width; ++column) {
+      const Node node = column < tree.nodes.size() ? tree.nodes[column] : Node{};
+      const uint32_t has_support = uint32_t(node.label < 0) & uint32_t(node.parent >= 0);
+      parent.second[row + column] = node.parent;
+      taxon.second[row + column] = node.label;
+      support.second[row + column] =
+          std::bit_cast<float>(std::bit_cast<uint32_t>(node.support) & -has_support);
+      length.second[row + column] = node.length;
+    }
+  });
+  return std::tuple(parent.first, taxon.first, support.first, length.first);
+}
+
+// The first gene that breaks an invariant, and how; or None.
+std::optional<std::tuple<int64_t, std::string>> first_fault(nb::handle source) {
+  const GenesView genes = view_tensors(source);
+  const auto root_edge = view_attribute<int32_t, 1>(source, "root_edge");
+  require(int64_t(root_edge.size()) == genes.count, "root_edge needs one entry per gene");
+  GeneChecker checker(int32_t(nb::len(nb::tuple(source.attr("individuals")))));
+  for (int64_t gene = 0; gene < genes.count; ++gene) {
+    if (gene % 64 == 0) check_interrupt();
+    if (const char* fault = checker.fault(genes, gene, root_edge(gene))) return {{gene, fault}};
+  }
+  return std::nullopt;
+}
+
+// Returns the labels as written, each quartet's labels, weights and offsets, and where reading failed or -1.
+auto scan_quartet_bytes(nb::bytes data) {
+  const std::string_view text(data.c_str(), data.size());
+  ScannedQuartets found = [&] {
+    nb::gil_scoped_release released;
+    return scan_quartets(text);
+  }();
+  const size_t rows = found.weights.size();
+  return std::tuple(to_list(found.labels), Owned(std::move(found.quartets), {rows, 4}),
+                    Owned(std::move(found.weights)), Owned(std::move(found.offsets)), found.failure);
+}
+
+// Text that is bound for a file need not be decoded.
+template <class... Arguments>
+auto giving_bytes(std::string (*write)(Arguments...)) {
+  return [write](Arguments... arguments) { return to_bytes(write(arguments...)); };
+}
+
+}  // namespace
+}  // namespace gq::reading
+
+void gq::bind_reading(nb::module_ module) {
+  using namespace reading;
+  nb::enum_<Feature>(module, "Feature", nb::is_arithmetic(), nb::is_flag())
+      .value("LENGTHS", kLengths)
+      .value("ODD_LENGTHS", kOddLengths)
+      .value("DECIMALS", kDecimals)
+      .value("FIELDS", kFields)
+      .value("PROBABILITIES", kProbabilities)
+      .value("PERCENTAGES", kPercentages)
+      .value("PLAIN_SUPPORTS", kPlainSupports);
+  nb::class_<LabelledForest>(module, "Forest")
+      .def("summaries", &summaries)
+      .def("written_names", &written_names)
+      .def("keep", &keep, "wanted"_a)
+      .def("census", &census, "group_of"_a, "groups"_a)
+      .def("presence", &presence, "group_of"_a, "groups"_a)
+      .def("rescale", &rescale, "low_high_missing"_a)
+      .def("relabel", &relabel, "new_label"_a, "labels"_a)
+      .def("collapse", &collapse, "threshold"_a)
+      .def("split_families", &split_families)
+      .def("padded", &padded, "width"_a);
+  module.def("summary_fields", &summary_fields);
+  module.attr("SUMMARY_BYTES") = sizeof(Summary);
+  module.def("read_file", &read_file, "descriptor"_a, "size"_a, "threads"_a);
+  module.def("scan", &scan, "sources"_a, "as_written"_a, "support_field"_a, "support_key"_a, "most_labels"_a,
+             "chunk_bytes"_a, "threads"_a);
+  // These take a handle, to read more of it than Genes holds, and before it has passed its validation.
+  module.def("from_genes", &from_genes, "genes"_a, "threads"_a,
+             nb::sig("def from_genes(genes: gpuquartet.trees.genes.GeneTrees, threads: int) -> Forest"));
+  module.def("first_fault", &first_fault, "genes"_a,
+             nb::sig("def first_fault(genes: gpuquartet.trees.genes.GeneTrees) -> tuple[int, str] | None"));
+
+  module.def("scan_quartets", &scan_quartet_bytes, "data"_a);
+  module.def("quartet_lines", giving_bytes(quartet_lines), "four_sets"_a, "counts"_a, "names"_a, "marks"_a);
+  module.def("concordance_lines", giving_bytes(concordance_lines), "four_sets"_a, "counts"_a, "names"_a);
+}

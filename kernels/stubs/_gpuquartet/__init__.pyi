@@ -1,0 +1,9 @@
+from _gpuquartet import (
+    builders as builders,
+    core as core,
+    cpu as cpu,
+    reading as reading,
+    simulation as simulation,
+    support as support,
+    wqfm as wqfm
+)
