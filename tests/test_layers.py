@@ -6,7 +6,33 @@ from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LAYERS = ["__main__", "cli", "diagnostics", "api", "run", "result", "stored", "report", "networks", "methods", "support", "ops", "builders", "simulation", "io", "backends", "trees", "files", "references", "notes", "options", "memory", "messages", "errors", "__init__"]
+LAYERS = [
+    "__main__",
+    "cli",
+    "diagnostics",
+    "api",
+    "run",
+    "result",
+    "stored",
+    "report",
+    "networks",
+    "methods",
+    "support",
+    "ops",
+    "builders",
+    "simulation",
+    "io",
+    "backends",
+    "trees",
+    "files",
+    "references",
+    "notes",
+    "options",
+    "memory",
+    "messages",
+    "errors",
+    "__init__",
+]
 WAYS_UP = {
     ("trees.genes", "backends.placement"),  # genes.to()
     ("backends.placed", "backends.placement"),

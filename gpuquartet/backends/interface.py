@@ -11,12 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.placed import PlacedGenes
+from gpuquartet.backends.queries import Reducer
 
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest
-    from gpuquartet.backends.queries import Queries, Reducer, Weighting
+    from gpuquartet.backends.queries import Queries, Weighting
     from gpuquartet.trees.genes import GeneTrees
     from gpuquartet.trees.quartet_table import QuartetTable
+
+_ANSWERS_AT_ONCE = 1 << 20
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -129,6 +132,28 @@ class Kernels(ABC):
     @abstractmethod
     def group_quartets(self, queries: Queries, weighting: Weighting, reducer: Reducer) -> Array:
         """The weight of the three topologies of each query, as float64."""
+
+    def group_quartets_under(
+        self,
+        queries: Queries,
+        weighting: Weighting,
+        weights: NDArray[np.float64],
+        reducer: Reducer = Reducer.SUM,
+    ) -> NDArray[np.float64]:
+        """SUM or SQUARED under each row of gene ``weights``, on the host: rows × queries × columns.
+
+        Each query is answered once per gene, and one matrix product gives all the rows.
+        """
+        sums = np.empty((len(weights), len(queries), reducer.columns))
+        # A call costs a pass over the genes, so its answers may take as much memory as the genes do.
+        at_once = max(_ANSWERS_AT_ONCE, int(self.genes.size.sum()) // 2) // len(self.genes) + 1
+        for first in range(0, len(queries), at_once):
+            part = slice(first, first + at_once)
+            per_gene = self.backend.to_host(self.group_quartets(queries[part], weighting, Reducer.PER_GENE))
+            sums[:, part, :3] = np.tensordot(weights, per_gene, 1)
+            if reducer == Reducer.SQUARED:
+                sums[:, part, 3] = weights @ (per_gene[..., 0] + per_gene[..., 1] + per_gene[..., 2]) ** 2
+        return sums
 
     @abstractmethod
     def quartet_counts(self, request: CountRequest) -> Array:

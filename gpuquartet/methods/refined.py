@@ -15,12 +15,14 @@ from numpy.typing import NDArray
 
 from gpuquartet.methods.astrid import starting_tree
 from gpuquartet.methods.quartet import improve
-from gpuquartet.trees.genes import GeneTrees, unchecked_genes
+from gpuquartet.trees.edit import changed
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
     from gpuquartet.backends.queries import Weighting
     from gpuquartet.methods.options import MethodOptions
+    from gpuquartet.trees.genes import GeneTrees
+    from gpuquartet.trees.nodes import Nodes
     from gpuquartet.trees.species import SpeciesTree
 
 # Chosen on tuning simulations, where accuracy changed little within a third of each value.
@@ -54,35 +56,38 @@ def recast_genes(genes: GeneTrees, use_supports: bool, use_lengths: bool) -> Gen
     """The genes with supports and lengths under which ``hybrid`` quartet weights are this method's."""
     # Lengths on terminal edges alone must not make every internal edge look arbitrary.
     use_lengths = use_lengths and genes.has_lengths and _has_internal_lengths(genes)
-    support, length = np.empty_like(genes.support), np.empty_like(genes.length)
-    batch = max(1, _NODES_PER_BATCH // genes.parent.shape[1])
+    nodes = genes.nodes
+    support, length = np.empty_like(nodes.support), np.empty_like(nodes.length)
+    batch = max(1, _NODES_PER_BATCH * len(genes) // len(length))
     for first in range(0, len(genes), batch):
-        rows = slice(first, first + batch)
-        support[rows], length[rows] = _recast_edges(genes, rows, use_supports, use_lengths)
-    changes = {"support": support, "length": length, "support_scale": (0.0, 1.0), "has_lengths": True}
-    return unchecked_genes(**{**vars(genes), **changes})
+        run = nodes.run(first, first + batch)
+        span = slice(nodes.start[first], nodes.start[first] + run.start[-1])
+        support[span], length[span] = _recast_edges(run, use_supports, use_lengths)
+    recast = nodes._replace(support=support, length=length)
+    return changed(genes, nodes=recast, support_scale=(0.0, 1.0), has_lengths=True)
 
 
 def _has_internal_lengths(genes: GeneTrees) -> bool:
-    return any(length[taxon < 0].any() for length, taxon in zip(genes.length, genes.taxon, strict=True))
+    spans = map(genes.nodes.span, range(len(genes)))
+    return any(genes.nodes.length[span][genes.nodes.taxon[span] < 0].any() for span in spans)
 
 
 def _recast_edges(
-    genes: GeneTrees, rows: slice, use_supports: bool, use_lengths: bool
+    run: Nodes, use_supports: bool, use_lengths: bool
 ) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
-    parent, length = genes.parent[rows], genes.length[rows]
-    is_edge, is_leaf = parent >= 0, genes.taxon[rows] >= 0
+    parent, length, size = run.parent, run.length, np.diff(run.start)
+    is_edge, is_leaf = parent >= 0, run.taxon >= 0
     is_internal = is_edge & ~is_leaf
-    flat_parent = parent + np.arange(0, parent.size, parent.shape[1])[:, None]
+    flat_parent = parent + np.repeat(run.start[:-1], size)
 
     def children(counted: NDArray[np.bool_]) -> NDArray[np.intp]:
-        return np.bincount(flat_parent[counted], minlength=parent.size).reshape(parent.shape)
+        return np.bincount(flat_parent[counted], minlength=len(parent))
 
     all_children = children(is_edge)
-    confidence = genes.support[rows] if use_supports else is_internal.astype(np.float32)
+    confidence = run.support if use_supports else is_internal.astype(np.float32)
     relative = np.ones_like(length)
     if use_lengths:
-        mean = length.sum(axis=1, keepdims=True, dtype=np.float64) / is_edge.sum(axis=1, keepdims=True)
+        mean = np.repeat(np.add.reduceat(length, run.start[:-1], dtype=np.float64) / (size - 1), size)
         measured = mean > 0
         np.divide(length, mean, out=relative, where=measured, casting="same_kind")
         # FastTree gives no support to a group of identical sequences, though little is more certain.
@@ -95,5 +100,5 @@ def _recast_edges(
     onward_edges = np.maximum(all_children + is_edge - 1, 2).astype(np.float32)
     nodes = 2 * np.log2(onward_edges) - 1
     # Consistency needs a cost that is linear in length, and alike for terminal and internal edges.
-    cost = NODE_COST * (nodes + nodes.ravel()[flat_parent]) / 2 + LENGTH_COST * relative
+    cost = NODE_COST * (nodes + nodes[flat_parent]) / 2 + LENGTH_COST * relative
     return confidence, cost * is_edge

@@ -21,6 +21,7 @@ WEIGHTINGS: tuple[Weighting, ...] = ("hybrid", "support", "length", "none")
 _SATURATED = 5.0
 _SATURATED_IF_CLOCKLIKE = 1.0
 _GENES_EXAMINED = 5
+_FIRST_NODES = 4096
 
 
 def choose_weights(
@@ -71,28 +72,30 @@ def _available(genes: GeneTrees | None, requested: Weighting, lengths_decay: boo
 
 
 def _has_supports(genes: GeneTrees) -> bool:
-    return genes.support_scale is not None and _any_positive(genes.support)
+    return genes.support_scale is not None and _any_positive(genes.nodes.support)
 
 
 def _has_lengths(genes: GeneTrees) -> bool:
-    return genes.has_lengths and _any_positive(genes.length)
+    return genes.has_lengths and _any_positive(genes.nodes.length)
 
 
-def _any_positive(rows: np.ndarray) -> bool:
-    return any(row.any() for row in rows)
+def _any_positive(values: np.ndarray) -> bool:
+    return bool(values[:_FIRST_NODES].any() or values.any())
 
 
 def seem_dated(genes: GeneTrees) -> bool:
     """Whether most of the genes of middling mean branch length are too long for substitutions per site."""
-    by_length = np.argsort(genes.length.sum(axis=1) / genes.size, kind="stable")
+    by_length = np.argsort(
+        np.add.reduceat(genes.nodes.length, genes.nodes.start[:-1]) / genes.size, kind="stable"
+    )
     typical = by_length[max(0, (len(genes) - _GENES_EXAMINED) // 2) :][:_GENES_EXAMINED]
     return 2 * sum(_seems_dated(genes, gene) for gene in typical) > len(typical)
 
 
 def _seems_dated(genes: GeneTrees, gene: int) -> bool:
-    size = genes.size[gene]
-    parents, lengths = genes.parent[gene, : size - 1].tolist(), genes.length[gene, :size].astype(float)
-    is_leaf = genes.taxon[gene, :size] >= 0
+    nodes, span = genes.nodes, genes.nodes.span(gene)
+    parents, lengths = nodes.parent[span][:-1].tolist(), nodes.length[span].astype(float)
+    is_leaf = nodes.taxon[span] >= 0
     below = is_leaf.astype(int).tolist()
     for node, parent in enumerate(parents):
         below[parent] += below[node]

@@ -83,7 +83,7 @@ def agreeing_quartets(kernels: Kernels, tree: SpeciesTree) -> tuple[Floats, Floa
     ]
     degrees = np.array([len(children) for children in nodes], np.int64)
     require_memory(
-        12 * int(degrees.max()) * genes.parent.shape[1] * threads,
+        12 * int(degrees.max()) * genes.width * threads,
         f"counting agreeing quartets at a polytomy of {degrees.max()} branches",
         "use fewer threads or a better resolved tree",
     )
@@ -104,7 +104,7 @@ def agreeing_quartets(kernels: Kernels, tree: SpeciesTree) -> tuple[Floats, Floa
 def taxa_in_genes(genes: GeneTrees) -> NDArray[np.bool_]:
     """genes × taxa: whether the gene has a leaf of the species."""
     holds = np.zeros((len(genes), len(genes.taxa) + 1), bool)
-    np.put_along_axis(holds, np.append(genes.species_of, np.int32(-1))[genes.taxon], True, axis=1)
+    holds[genes.nodes.genes(), np.append(genes.species_of, np.int32(-1))[genes.nodes.taxon]] = True
     return holds[:, :-1]
 
 

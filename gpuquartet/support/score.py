@@ -149,7 +149,7 @@ def _first_topology(kernels: Kernels, queries: Queries, weighting: Weighting) ->
 def _exact_counts(kernels: Kernels, queries: Queries) -> NDArray[np.object_]:
     """Python integers. Where a gene's count could overflow 64 bits, the first group is cut in pieces."""
     start, count = queries.ranges[:, 0, 0].T
-    most = kernels.genes.parent.shape[1] if kernels.table is None else 4
+    most = kernels.genes.width if kernels.table is None else 4
     ways = np.minimum(queries.ranges[:, 1:, 0, 1], most).prod(axis=1, dtype=float)
     piece = np.clip(2.0**63 // ways, 1, count).astype(int)
     query = np.repeat(np.arange(len(queries)), -(-count // piece))

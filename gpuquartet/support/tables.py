@@ -51,7 +51,7 @@ def gene_table(genes: GeneTrees, resolutions: NDArray[np.int8], quartets: Floats
 
     return {
         "gene": text_column(genes.names),
-        "leaves": np.count_nonzero(genes.taxon >= 0, axis=1),
+        "leaves": np.add.reduceat(genes.nodes.taxon >= 0, genes.nodes.start[:-1], dtype=np.intp),
         **_agreement(quartets),
         "concordant": branches(conflict.CONCORDANT),
         "conflicting": branches(conflict.ALTERNATIVE2, conflict.ALTERNATIVE3, conflict.OTHER_CONFLICT),

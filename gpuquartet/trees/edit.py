@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from itertools import compress
 from numbers import Real
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from gpuquartet.errors import InputError
 from gpuquartet.notes import Notes
 from gpuquartet.trees.forest import Forest, from_genes, gene_arrays, summarise
-from gpuquartet.trees.validation import frozen
+from gpuquartet.trees.nodes import PADDING, frozen
 
 if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees
@@ -27,14 +27,23 @@ FEWEST_LEAVES = 4
 
 # Supports are float32, so the same value reached from another scale may differ in its last bit.
 _ROUNDING = 1.5e-7
-_NODE_FIELDS = ("parent", "taxon", "support", "length")
 _GENE_FIELDS = ("size", "weight", "root_edge")
 
 
+def stored_values(genes: GeneTrees) -> dict[str, Any]:
+    """All that makes these genes, by name, with the nodes unpadded."""
+    names = [field.name for field in fields(genes) if field.name not in PADDING]
+    return {name: getattr(genes, name) for name in [*names, "nodes"]}
+
+
 def changed(genes: Input, **changes: Any) -> Input:
-    """A copy with other values for some fields, which are not checked."""
+    """A copy with other values for some fields, or for the genes' ``nodes``, which are not checked."""
+    if not hasattr(genes, "nodes") or changes.keys() & PADDING:
+        values = {field.name: getattr(genes, field.name) for field in fields(genes)}
+    else:
+        values = stored_values(cast("GeneTrees", genes))
     copy = object.__new__(type(genes))
-    vars(copy).update({field.name: getattr(genes, field.name) for field in fields(genes)} | changes)
+    vars(copy).update(values | changes)
     return copy
 
 
@@ -51,10 +60,13 @@ def select(genes: GeneTrees, rows: slice | Sequence[int] | NDArray[Any]) -> Gene
     chosen = np.arange(len(genes))[rows if isinstance(rows, slice) else np.asarray(rows)]
     if len(chosen) == 0:
         raise InputError("no gene is left")
-    width = genes.size[chosen].max()
-    values: dict[str, Any] = {name: frozen(getattr(genes, name)[chosen, :width]) for name in _NODE_FIELDS}
-    values |= {name: frozen(getattr(genes, name)[chosen]) for name in _GENE_FIELDS}
-    return changed(genes, names=tuple(genes.names[row] for row in chosen.tolist()), **values)
+    values = {name: frozen(getattr(genes, name)[chosen]) for name in _GENE_FIELDS}
+    return changed(
+        genes,
+        names=tuple(genes.names[row] for row in chosen.tolist()),
+        nodes=genes.nodes.chosen(chosen),
+        **values,
+    )
 
 
 def collapse(genes: GeneTrees, support: float, notes: Notes, threads: int | None = None) -> GeneTrees:
@@ -118,7 +130,7 @@ def prune(genes: GeneTrees, stays: NDArray[np.bool_]) -> GeneTrees:
 
 def present_taxa(genes: GeneTrees) -> NDArray[np.intp]:
     """The species that some gene holds."""
-    # Internal nodes and padding mark the extra last entry.
+    # Internal nodes mark the extra last entry.
     held = np.zeros(len(genes.individuals) + 1, bool)
-    held[genes.taxon] = True
+    held[genes.nodes.taxon] = True
     return np.flatnonzero(np.bincount(genes.species_of[held[:-1]]))

@@ -1,4 +1,4 @@
-"""The compiled forest: trees of any size that can be edited in place, then padded into gene tensors."""
+"""The compiled forest: trees of any size that can be edited in place, then become the arrays of genes."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ import numpy as np
 from _gpuquartet.reading import SUMMARY_BYTES, Forest, summary_fields
 from numpy.typing import NDArray
 
-from gpuquartet.memory import require_memory
-from gpuquartet.trees.validation import frozen
+from gpuquartet.trees.nodes import Nodes, frozen, starts_of
 
 if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees
@@ -36,22 +35,15 @@ def summarise(forest: Forest) -> NDArray[np.void]:
     return np.frombuffer(forest.summaries(), _SUMMARY)
 
 
-def pad(forest: Forest, summary: NDArray[np.void]) -> dict[str, NDArray[Any]]:
-    """The four node tensors, by their names in GeneTrees."""
-    shape = len(summary), int(summary["size"].max())
-    require_memory(
-        16 * shape[0] * shape[1],
-        f"holding {shape[0]:,} trees, each padded to the {shape[1]:,} nodes of the largest,",
-        "leave out the largest trees, or use fewer genes",
-    )
-    dtypes = {"parent": np.int32, "taxon": np.int32, "support": np.float32, "length": np.float32}
-    return {
-        name: np.frombuffer(buffer, dtype).reshape(shape)
-        for (name, dtype), buffer in zip(dtypes.items(), forest.padded(shape[1]), strict=True)
-    }
+def take_nodes(forest: Forest, summary: NDArray[np.void]) -> Nodes:
+    """Move the nodes out of the forest, which is left without any."""
+    size = summary["size"]
+    dtypes = np.int32, np.int32, np.float32, np.float32
+    arrays: list[Any] = [np.frombuffer(*pair) for pair in zip(forest.take_nodes(), dtypes, strict=True)]
+    return Nodes._make([starts_of(size), *arrays, int(size.max())])
 
 
-def gene_arrays(forest: Forest, summary: NDArray[np.void]) -> dict[str, NDArray[Any]]:
+def gene_arrays(forest: Forest, summary: NDArray[np.void]) -> dict[str, Any]:
     """The fields of GeneTrees that a forest holds, once its labels are individuals."""
     per_gene = {name: frozen(summary[name].copy()) for name in ("size", "weight", "root_edge")}
-    return pad(forest, summary) | per_gene
+    return {"nodes": take_nodes(forest, summary), **per_gene}

@@ -1,9 +1,9 @@
-"""Gene trees as padded tensors."""
+"""Gene trees as arrays."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, overload
@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuquartet.notes import Notes
 from gpuquartet.trees import edit, subsets
-from gpuquartet.trees.validation import checked_weights, freeze_and_check
+from gpuquartet.trees.nodes import PADDING, Nodes, frozen
+from gpuquartet.trees.validation import check_trees, checked_weights, freeze_and_check
 
 if TYPE_CHECKING:
     from gpuquartet.backends.placed import PlacedGenes
@@ -31,7 +32,8 @@ class GeneTrees:
     internal nodes have two or more. A gene holds no individual twice.
 
     The arrays are checked and copied when the object is made, and cannot be changed afterwards; use
-    ``dataclasses.replace`` to make an edited copy.
+    ``dataclasses.replace`` to make an edited copy. The nodes are stored without padding, and each of the
+    four k × m arrays is built when it is first asked for.
 
     Parameters
     ----------
@@ -90,8 +92,24 @@ class GeneTrees:
         freeze_and_check(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Through the constructor, since unpickled arrays are writable.
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        return _unpickled, (edit.stored_values(self),)
+
+    if not TYPE_CHECKING:  # Type checkers would take any misspelled attribute for valid.
+
+        def __getattr__(self, name: str) -> NDArray[Any]:
+            if name not in PADDING or "nodes" not in vars(self):
+                raise AttributeError(f"'GeneTrees' object has no attribute {name!r}")
+            return vars(self).setdefault(name, self.nodes.padded(name))
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        """The nodes without padding, as the kernels take them. This layout may change between releases."""
+        return Nodes.of_padded(self.size, {name: vars(self)[name] for name in PADDING})
+
+    @property
+    def width(self) -> int:
+        """m, the number of columns of the padded arrays."""
+        return self.nodes.width
 
     def __len__(self) -> int:
         return len(self.size)
@@ -266,4 +284,16 @@ def unchecked_genes(**values: Any) -> GeneTrees:
     """Genes from immutable arrays that are valid by construction, without another pass over them."""
     genes = object.__new__(GeneTrees)
     vars(genes).update(values)
+    return genes
+
+
+def _unpickled(values: dict[str, Any]) -> GeneTrees:
+    """Pickles name this function. Their arrays arrive writable, and may have been damaged."""
+
+    def fixed(value: Any) -> Any:
+        return frozen(value) if isinstance(value, np.ndarray) else value
+
+    values = {name: fixed(value) for name, value in values.items()}
+    genes = unchecked_genes(**values | {"nodes": Nodes(*map(fixed, values["nodes"]))})
+    check_trees(genes)
     return genes

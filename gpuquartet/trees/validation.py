@@ -10,25 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpuquartet.errors import InputError
+from gpuquartet.trees.nodes import PADDING, Nodes, frozen
 
 if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees
-
-
-def frozen(array: NDArray[Any]) -> NDArray[Any]:
-    """The array over a ``bytes`` object, which unlike a cleared flag cannot be made writable again."""
-    owner: Any = array
-    while isinstance(owner, np.ndarray):
-        owner = owner.base
-    # NumPy unpickles large arrays as writable views of bytes.
-    if (
-        isinstance(owner, bytes)
-        and not array.flags.writeable
-        and array.flags.c_contiguous
-        and array.flags.aligned
-    ):
-        return array.view()
-    return np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape)
 
 
 def checked_weights(weight: ArrayLike, genes: int) -> NDArray[np.float64]:
@@ -64,8 +49,24 @@ def freeze_and_check(genes: GeneTrees) -> None:
         )
         if not -math.inf < low < high < math.inf:
             raise InputError("support_scale must be None, or two finite numbers in increasing order")
+    tensors = {name: values.pop(name) for name in PADDING}
+    if (wrong := (genes.size < 4) | (genes.size > shape[1])).any():
+        raise _not_a_tree(int(wrong.argmax()), "size must be from 4 to the number of columns")
+    beyond = np.arange(shape[1]) >= genes.size[:, None]
+    for name, tensor in tensors.items():
+        if (wrong := ((tensor != PADDING[name]) & beyond).any(axis=1)).any():
+            raise _not_a_tree(int(wrong.argmax()), f"padding must have {name} {PADDING[name]}")
+    values["nodes"] = Nodes.of_padded(genes.size, tensors)
+    check_trees(genes)
+
+
+def check_trees(genes: GeneTrees) -> None:
     if fault := _gpuquartet.reading.first_fault(genes):
-        raise InputError(f"row {fault[0]} of the gene tensors is not a valid tree: {fault[1]}")
+        raise _not_a_tree(*fault)
+
+
+def _not_a_tree(row: int, fault: str) -> InputError:
+    return InputError(f"row {row} of the gene tensors is not a valid tree: {fault}")
 
 
 def _check_names(genes: GeneTrees) -> None:

@@ -29,7 +29,9 @@ class PathSums {
         depth_sums_(n_) {}
 
   void add_genes() {
-    const int64_t batch_size = std::max(kFewestGenesPerBatch, kNodesPerBatch / (problem_.genes.width + 1));
+    const GenesView& genes = problem_.genes;
+    const int64_t batch_size =
+        std::max(kFewestGenesPerBatch, kNodesPerBatch * genes.count / (genes.start[genes.count] + 1));
     std::vector<int64_t> counted;
     for (int64_t gene = 0; gene < problem_.genes.count; ++gene) {
       if (problem_.weight[gene] != 0) counted.push_back(gene);

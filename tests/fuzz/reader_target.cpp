@@ -56,7 +56,9 @@ void expect_valid(const Tree& tree, int32_t labels) {
     length.push_back(node.length);
   }
   const auto size = int32_t(parent.size());
-  const gq::GenesView genes{parent.data(), taxon.data(), support.data(), length.data(), &size, 1, size};
+  const int64_t start[] = {0, size};
+  const gq::GenesView genes{parent.data(), taxon.data(), support.data(), length.data(), &size, start, 1,
+                            size};
   const char* fault = gq::GeneChecker(labels).fault(genes, 0, tree.root_edge);
   expect(!fault, fault);
   expect(tree.weight >= 0 && std::isfinite(tree.weight), "a weight is out of range");

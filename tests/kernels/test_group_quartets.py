@@ -158,3 +158,13 @@ def test_bad_queries_are_refused(order, arc):
     queries = Queries(np.array(order, np.int32), np.full((1, 4, 1, 2), arc, np.int32))
     with pytest.raises(ValueError, match="leaf order"):
         run(CpuBackend(), random_genes(4, 1, seed=0), queries, "none", Reducer.SUM)
+
+
+def test_sums_under_many_weights(backend, monkeypatch):
+    monkeypatch.setattr("gpuquartet.backends.interface._ANSWERS_AT_ONCE", 40)
+    genes, rng = random_genes(13, 4, seed=1, **SHAPES["ragged"]), np.random.default_rng(2)
+    queries, weights = disjoint_queries(13, 35, rng), rng.poisson(1, (5, 4)).astype(float)
+    per_gene, _ = by_definition(genes, queries, "hybrid")
+    with_squares = np.concatenate([per_gene, per_gene.sum(axis=2, keepdims=True) ** 2], axis=2)
+    found = backend.load(genes).group_quartets_under(queries, "hybrid", weights, Reducer.SQUARED)
+    assert_close(found, np.einsum("rg,gqc->rqc", weights, with_squares))

@@ -6,7 +6,7 @@ This process keeps the genes, so whatever a lost worker held can be sent again.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,8 @@ import numpy as np
 from gpuquartet.backends.cluster.pool import Pool, WorkLostError
 from gpuquartet.backends.cluster.worker import Resident
 from gpuquartet.errors import BackendError
-from gpuquartet.trees.genes import GeneTrees, unchecked_genes
+from gpuquartet.trees.edit import changed
+from gpuquartet.trees.genes import GeneTrees
 
 if TYPE_CHECKING:
     from distributed import Future
@@ -28,7 +29,7 @@ JOBS_AHEAD_PER_WORKER = 4
 # Each worker's reply may be a whole matrix, so many workers are heard a few at a time.
 MOST_BYTES_FETCHED = 1 << 28
 
-_PER_GENE = ("parent", "taxon", "support", "length", "size", "weight", "root_edge", "names")
+_PER_GENE = ("size", "weight", "root_edge", "names")
 
 
 class Shards:
@@ -80,8 +81,8 @@ class Shards:
 
 def _shard(genes: GeneTrees, rows: slice) -> GeneTrees:
     """A view, of the same width: edge weights are cut the same way."""
-    values = {field.name: getattr(genes, field.name) for field in fields(genes)}
-    return unchecked_genes(**{**values, **{name: values[name][rows] for name in _PER_GENE}})
+    own = {name: getattr(genes, name)[rows] for name in _PER_GENE}
+    return changed(genes, nodes=genes.nodes.run(rows.start, rows.stop), **own)
 
 
 @dataclass

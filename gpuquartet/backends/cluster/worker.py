@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 import traceback
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from gpuquartet.backends.selection import select_backend
 from gpuquartet.errors import BackendError
+from gpuquartet.trees.edit import stored_values
 from gpuquartet.trees.genes import GeneTrees, unchecked_genes
+from gpuquartet.trees.nodes import Nodes
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -38,7 +40,8 @@ class Resident:
 
     @property
     def nbytes(self) -> int:
-        return sum(value.nbytes for value in vars(self.genes).values() if isinstance(value, np.ndarray))
+        values = [*stored_values(self.genes).values(), *self.genes.nodes]
+        return sum(value.nbytes for value in values if isinstance(value, np.ndarray))
 
     def kernels(self) -> Kernels:
         if self._kernels is None:
@@ -54,15 +57,17 @@ class Resident:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Dask may move or spill this, and a device's arrays cannot follow.
-        values = {item.name: getattr(self.genes, item.name) for item in fields(self.genes)}
-        return _arrived, (values, self.backend, self.all_four_sets)
+        return _arrived, (stored_values(self.genes), self.backend, self.all_four_sets)
 
 
 def _arrived(values: dict[str, Any], backend: str, all_four_sets: bool) -> Resident:
     """The sender has checked the genes; to copy and check them again would cost more than the transfer."""
-    for name, value in values.items():
-        if isinstance(value, np.ndarray):
-            values[name] = np.require(value, requirements=("C", "A"))
+
+    def aligned(value: Any) -> Any:
+        return np.require(value, requirements=("C", "A")) if isinstance(value, np.ndarray) else value
+
+    values = {name: aligned(value) for name, value in values.items()}
+    values["nodes"] = Nodes._make(map(aligned, values["nodes"]))
     return Resident(unchecked_genes(**values), backend, all_four_sets)
 
 

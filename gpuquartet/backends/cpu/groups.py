@@ -35,7 +35,7 @@ def group_quartets(
                 chunk.ranges,
                 kernels.weight,
                 reducer=reducer,
-                wide_counts=kernels.genes.parent.shape[1] >= NODES_NEEDING_INTEGERS,
+                wide_counts=kernels.genes.width >= NODES_NEEDING_INTEGERS,
                 fan_out=FAN_OUT,
                 isa=kernels.backend.isa,
                 threads=kernels.backend.threads,

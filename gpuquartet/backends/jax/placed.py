@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
 from typing import Self
 
 import jax
@@ -48,7 +47,7 @@ class JaxGenes(PlacedGenes):
         known = isinstance(weight, np.ndarray | jax.Array) and not isinstance(weight, jax.core.Tracer)
         if known and weight.shape == origin.weight.shape and weight.dtype != jax.dtypes.float0:
             weight = np.asarray(weight, np.float64)
-            kernels.genes = replace(origin.genes, weight=weight)
+            kernels.genes = origin.genes.reweighted(weight)
         kernels.weight = weight
         return cls(kernels, origin)
 

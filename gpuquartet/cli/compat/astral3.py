@@ -7,8 +7,6 @@ import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from gpuquartet.cli.arguments import add_option, ask_to_cite, parser_of
 from gpuquartet.cli.compat.astral3_output import LEVELS, AstralTree, java_number, percentage_labels
 from gpuquartet.errors import InputError
@@ -167,7 +165,7 @@ def _scored(args: argparse.Namespace, astral: Run) -> tuple[list[str], AstralTre
 
 def _inferred(args: argparse.Namespace, astral: Run) -> tuple[list[str], AstralTree]:
     genes, lines = astral.kernels.genes, []
-    outgroup = astral.outgroup or (int(genes.species_of[genes.taxon[0, np.argmax(genes.taxon[0] >= 0)]]),)
+    outgroup = astral.outgroup or (int(genes.species_of[genes.nodes.taxon[0]]),)
     if len(outgroup) > 1:
         raise InputError("ASTRAL's --outgroup is a single taxon; to root on a clade, use gpuquartet infer")
     root = genes.taxa[outgroup[0]]

@@ -69,7 +69,7 @@ class AstralTree:
     def frequency_lines(self, level: int) -> Iterator[str]:
         """Three lines per branch, whose groups list individuals in the order in which the genes first do."""
         genes = self.kernels.genes
-        _, first_seen = np.unique(genes.taxon[genes.taxon >= 0], return_index=True)
+        _, first_seen = np.unique(genes.nodes.taxon[genes.nodes.taxon >= 0], return_index=True)
         arcs = Queries.of_species(genes.species_of, self.tree.leaf_order, self.branches.groups)
         circle = np.tile(arcs.order, 2)
         for node, row in enumerate(self.rows):

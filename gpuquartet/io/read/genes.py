@@ -26,8 +26,8 @@ from gpuquartet.notes import Notes, counted, examples
 from gpuquartet.trees.edit import FEWEST_LEAVES, collapse_forest
 from gpuquartet.trees.forest import Forest, forest_threads, gene_arrays, summarise
 from gpuquartet.trees.genes import GeneTrees, unchecked_genes
+from gpuquartet.trees.nodes import frozen
 from gpuquartet.trees.subsets import warn_of_lost
-from gpuquartet.trees.validation import frozen
 
 
 def assemble(

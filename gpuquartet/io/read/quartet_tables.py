@@ -17,7 +17,7 @@ from gpuquartet.io.read.scanning import scan
 from gpuquartet.memory import require_memory
 from gpuquartet.notes import Notes, counted
 from gpuquartet.options import advice
-from gpuquartet.trees.forest import pad
+from gpuquartet.trees.forest import take_nodes
 from gpuquartet.trees.names import QUOTED, case_error, name_key, unquote
 from gpuquartet.trees.quartet_table import QuartetTable
 
@@ -84,8 +84,8 @@ def parse_triples(sources: list[Source], name: str, notes: Notes) -> QuartetTabl
             f"{scanned.place(tree)}: rtds takes rooted triples such as ((A,B),C), and this tree has "
             f"{counted(leaves[tree], 'leaf', 'leaves')}" + advice("method", "; for gene trees use {}", "rtdc")
         )
-    nodes = pad(scanned.forest, scanned.summary)
-    labels, parents = (nodes[name][nodes["taxon"] >= 0].reshape(-1, 3) for name in ("taxon", "parent"))
+    nodes = take_nodes(scanned.forest, scanned.summary)
+    labels, parents = (values[nodes.taxon >= 0].reshape(-1, 3) for values in (nodes.taxon, nodes.parent))
     # A cherry's parent comes before the root.
     triples = np.take_along_axis(labels, np.argsort(parents, axis=1), axis=1)
     quartets = np.pad(triples, ((0, 0), (0, 1)), constant_values=-1)

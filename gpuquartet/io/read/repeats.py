@@ -7,23 +7,24 @@ from numpy.typing import NDArray
 
 from gpuquartet.trees.edit import changed
 from gpuquartet.trees.genes import GeneTrees
-from gpuquartet.trees.validation import frozen
+from gpuquartet.trees.nodes import Nodes, frozen
 
 _BATCH_NODES = 1 << 20
 
 
 def with_repeats_numbered(genes: GeneTrees) -> GeneTrees:
     """Valid genes from tensors that may repeat a leaf: the second A of every tree becomes A#2."""
-    leaves = genes.taxon >= 0
-    rows = max(1, _BATCH_NODES // genes.taxon.shape[1])
-    copy = np.concatenate([_earlier_copies(genes.taxon[at : at + rows]) for at in range(0, len(genes), rows)])
+    nodes = genes.nodes
+    rows = max(1, _BATCH_NODES * len(genes) // len(nodes.taxon))
+    copy = np.concatenate([_earlier_copies(nodes.run(at, at + rows)) for at in range(0, len(genes), rows)])
+    leaves = nodes.taxon >= 0
     copies = np.ones(len(genes.individuals), np.int32)
-    np.maximum.at(copies, genes.taxon[leaves], copy[leaves] + 1)
+    np.maximum.at(copies, nodes.taxon[leaves], copy[leaves] + 1)
     first = np.cumsum(copies, dtype=np.int32) - copies
     taken = "\n".join(genes.individuals)
     mark = next("#" * length for length in count(1) if "#" * length not in taken)
     changes = {
-        "taxon": frozen(np.where(leaves, first[genes.taxon] + copy, genes.taxon)),
+        "nodes": nodes._replace(taxon=frozen(np.where(leaves, first[nodes.taxon] + copy, nodes.taxon))),
         "species_of": frozen(np.repeat(genes.species_of, copies)),
         "individuals": tuple(
             f"{name}{mark}{number}" if number > 1 else name
@@ -34,11 +35,11 @@ def with_repeats_numbered(genes: GeneTrees) -> GeneTrees:
     return changed(genes, **changes)
 
 
-def _earlier_copies(taxon: NDArray[np.int32]) -> NDArray[np.int32]:
-    """How often each entry has appeared before in its row."""
-    order = np.argsort(taxon, axis=1, kind="stable")
-    is_first = np.diff(np.take_along_axis(taxon, order, axis=1), axis=1, prepend=-2) != 0
-    position = np.arange(taxon.shape[1], dtype=np.int32)
-    earlier = np.empty_like(taxon)
-    np.put_along_axis(earlier, order, position - np.maximum.accumulate(position * is_first, axis=1), axis=1)
+def _earlier_copies(nodes: Nodes) -> NDArray[np.int32]:
+    """How often each node's taxon has appeared before in its gene."""
+    keys = (nodes.genes().astype(np.int64) << 32) + nodes.taxon
+    order = np.argsort(keys, kind="stable")
+    position = np.arange(len(keys), dtype=np.int32)
+    earlier = np.empty_like(nodes.taxon)
+    earlier[order] = position - np.maximum.accumulate(position * (np.diff(keys[order], prepend=-2) != 0))
     return earlier

@@ -15,7 +15,7 @@ from gpuquartet.io.read.scanning import Scanned, scan
 from gpuquartet.io.read.sources import Source, read_text, text_source
 from gpuquartet.io.read.tree_objects import library_of, library_source
 from gpuquartet.notes import Notes, counted, examples
-from gpuquartet.trees.forest import pad
+from gpuquartet.trees.forest import take_nodes
 from gpuquartet.trees.names import case_error, name_key, taxon_index
 from gpuquartet.trees.species import SpeciesTree
 
@@ -108,9 +108,10 @@ def _only_tree(text: Source) -> tuple[SpeciesTree, tuple[str, ...]]:
 
 
 def _trees(scanned: Scanned) -> Iterator[tuple[SpeciesTree, tuple[str, ...]]]:
-    tensors = pad(scanned.forest, scanned.summary)
-    for row, size in enumerate(scanned.summary["size"].tolist()):
-        parent, label, length = (tensors[name][row, :size] for name in ("parent", "taxon", "length"))
+    nodes = take_nodes(scanned.forest, scanned.summary)
+    for row in range(len(scanned)):
+        span = nodes.span(row)
+        parent, label, length = nodes.parent[span], nodes.taxon[span], nodes.length[span]
         names = tuple(scanned.labels[index] for index in label[label >= 0].tolist())
         seen = set()
         for name in names:

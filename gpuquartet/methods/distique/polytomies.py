@@ -71,9 +71,10 @@ def resolve_consensus(
 
 def _best_covered_first(kernels: Kernels, rng: np.random.Generator) -> NDArray[np.intp]:
     """The individuals, by the weight of the genes that hold them; ties in random order."""
-    gene, node = np.nonzero(kernels.genes.taxon >= 0)
+    nodes = kernels.genes.nodes
+    leaves = nodes.taxon >= 0
     coverage = np.bincount(
-        kernels.genes.taxon[gene, node], kernels.weight[gene], len(kernels.genes.individuals)
+        nodes.taxon[leaves], kernels.weight[nodes.genes()[leaves]], len(kernels.species_of)
     )
     return np.lexsort((rng.random(len(coverage)), -coverage))
 

@@ -73,16 +73,20 @@ void bind_core(nb::module_ module) {
 }  // namespace
 
 GenesView view_tensors(nb::handle genes) {
-  const auto parent = view_attribute<int32_t, 2>(genes, "parent"),
-             taxon = view_attribute<int32_t, 2>(genes, "taxon");
-  const auto support = view_attribute<float, 2>(genes, "support"),
-             length = view_attribute<float, 2>(genes, "length");
+  const nb::object nodes = genes.attr("nodes");
+  const auto parent = view_attribute<int32_t, 1>(nodes, "parent"),
+             taxon = view_attribute<int32_t, 1>(nodes, "taxon");
+  const auto support = view_attribute<float, 1>(nodes, "support"),
+             length = view_attribute<float, 1>(nodes, "length");
+  const auto start = view_attribute<int64_t, 1>(nodes, "start");
   const auto size = view_attribute<int32_t, 1>(genes, "size");
-  require(size.size() == parent.shape(0) && taxon.size() == parent.size() &&
-              support.size() == parent.size() && length.size() == parent.size(),
-          "the gene tensors differ in shape");
-  const int64_t count = parent.shape(0), width = parent.shape(1);
-  return {parent.data(), taxon.data(), support.data(), length.data(), size.data(), count, width};
+  const int64_t count = size.size(), width = nb::cast<int64_t>(nodes.attr("width"));
+  require(start.size() == size.size() + 1 && start(0) == 0 && start(count) == int64_t(parent.size()) &&
+              taxon.size() == parent.size() && support.size() == parent.size() &&
+              length.size() == parent.size(),
+          "the arrays of the genes differ in length");
+  return {parent.data(), taxon.data(), support.data(), length.data(),
+          size.data(),   start.data(), count,          width};
 }
 
 Genes view_genes(nb::handle genes) {

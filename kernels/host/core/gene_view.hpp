@@ -1,4 +1,4 @@
-// The padded gene tensors as C++ sees them; gpuquartet/trees/genes.py states their invariants.
+// The nodes of genes as C++ sees them; gpuquartet/trees/genes.py states their invariants.
 #pragma once
 
 #include <cstdint>
@@ -19,11 +19,12 @@ struct GenesView {
   const float* support;
   const float* length;
   const int32_t* size;
+  const int64_t* start;  // count + 1
   int64_t count;
-  int64_t width;
+  int64_t width;  // No gene is larger.
 
   GeneView operator[](int64_t gene) const {
-    const int64_t row = gene * width;
+    const int64_t row = start[gene];
     return {parent + row, taxon + row, support + row, length + row, size[gene]};
   }
 };

@@ -227,23 +227,24 @@ Owned<int64_t> split_families(LabelledForest& forest) {
   return Owned(std::move(counts));
 }
 
-auto padded(LabelledForest& forest, size_t width) {
-  for (const Tree& tree : forest.trees) require(tree.nodes.size() <= width, "a tree exceeds the width");
-  const size_t cells = forest.trees.size() * width;
-  const auto parent = new_buffer<int32_t>(cells), taxon = new_buffer<int32_t>(cells);
-  const auto support = new_buffer<float>(cells), length = new_buffer<float>(cells);
-  forest.for_each([&](const Tree& tree, int64_t index) {
-    const size_t row = index * width;
-    for (size_t column = 0; column < width; ++column) {
-      const Node node = column < tree.nodes.size() ? tree.nodes[column] : Node{};
+// Each tree is freed once it has been copied, so that the nodes are not held twice.
+auto take_nodes(LabelledForest& forest) {
+  std::vector<size_t> start{0};
+  for (const Tree& tree : forest.trees) start.push_back(start.back() + tree.nodes.size());
+  const auto parent = new_buffer<int32_t>(start.back()), taxon = new_buffer<int32_t>(start.back());
+  const auto support = new_buffer<float>(start.back()), length = new_buffer<float>(start.back());
+  forest.for_each([&](Tree& tree, int64_t index) {
+    size_t place = start[index];
+    for (const Node& node : tree.nodes) {
       const uint32_t has_support = uint32_t(node.label < 0) & uint32_t(node.parent >= 0);
-      parent.second[row + column] = node.parent;
-      taxon.second[row + column] = node.label;
-      support.second[row + column] =
-          std::bit_cast<float>(std::bit_cast<uint32_t>(node.support) & -has_support);
-      length.second[row + column] = node.length;
+      parent.second[place] = node.parent;
+      taxon.second[place] = node.label;
+      support.second[place] = std::bit_cast<float>(std::bit_cast<uint32_t>(node.support) & -has_support);
+      length.second[place++] = node.length;
     }
+    tree.nodes = std::vector<Node>();
   });
+  forest.trees.clear();
   return std::tuple(parent.first, taxon.first, support.first, length.first);
 }
 
@@ -301,7 +302,7 @@ void gq::bind_reading(nb::module_ module) {
       .def("relabel", &relabel, "new_label"_a, "labels"_a)
       .def("collapse", &collapse, "threshold"_a)
       .def("split_families", &split_families)
-      .def("padded", &padded, "width"_a);
+      .def("take_nodes", &take_nodes);
   module.def("summary_fields", &summary_fields);
   module.attr("SUMMARY_BYTES") = sizeof(Summary);
   module.def("read_file", &read_file, "descriptor"_a, "size"_a, "threads"_a);

@@ -1,4 +1,4 @@
-// Trees of any size, between the text that they were read from and the padded gene tensors.
+// Trees of any size, between the text that they were read from and the arrays of genes.
 #pragma once
 
 #include <algorithm>

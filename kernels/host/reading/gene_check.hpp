@@ -17,16 +17,14 @@ class GeneChecker {
   const char* fault(const GenesView& genes, int64_t index, int32_t root_edge) {
     const GeneView gene = genes[index];
     if (gene.size < 4 || gene.size > genes.width) return "size must be from 4 to the number of columns";
+    if (genes.start[index] + gene.size != genes.start[index + 1] ||
+        genes.start[index + 1] > genes.start[genes.count]) {
+      return "size must match the nodes";
+    }
     const int32_t root = gene.size - 1;
     if (root_edge < -1 || root_edge >= root) return "root_edge must be -1 or a node other than the root";
     if (gene.parent[root] != -1 || gene.support[root] != 0 || gene.length[root] != 0) {
       return "the last node is the root, and must have parent -1, support 0 and length 0";
-    }
-    for (int64_t node = gene.size; node < genes.width; ++node) {
-      if (gene.parent[node] != -1 || gene.taxon[node] != -1 || gene.support[node] != 0 ||
-          gene.length[node] != 0) {
-        return "padding must have parent -1, taxon -1, support 0 and length 0";
-      }
     }
     awaited_.clear();
     for (int32_t node = 0; node <= root; ++node) {
