@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from gpuquartet.options import spelled
+from gpuquartet.errors import InputError
+from gpuquartet.options import advice, spelled
 
 if TYPE_CHECKING:
     from gpuquartet.backends.queries import Weighting
@@ -22,6 +23,8 @@ _SATURATED = 5.0
 _SATURATED_IF_CLOCKLIKE = 1.0
 _GENES_EXAMINED = 5
 _FIRST_NODES = 4096
+# aBayes's least support, 1/3, is written with two to four digits. So rounding alone can give this much.
+_NO_SUPPORT = 0.002
 
 
 def choose_weights(
@@ -45,7 +48,7 @@ def _automatic(genes: GeneTrees, accepted: Sequence[Weighting]) -> tuple[Weighti
     if "support" not in accepted:
         return "none", ""
     if not _has_supports(genes):
-        return "none", "the genes have no supports"
+        return "none", "the genes have no supports" + " above zero" * (genes.support_scale is not None)
     if "hybrid" not in accepted:
         return "support", ""
     if not _has_lengths(genes):
@@ -72,7 +75,25 @@ def _available(genes: GeneTrees | None, requested: Weighting, lengths_decay: boo
 
 
 def _has_supports(genes: GeneTrees) -> bool:
-    return genes.support_scale is not None and _any_positive(genes.nodes.support)
+    """Programs write 0 where they computed no support. The floor of another scale is a finding, though."""
+    if genes.support_scale is None:
+        return False
+    support = genes.nodes.support
+    if support[:_FIRST_NODES].max() > _NO_SUPPORT or support.max() > _NO_SUPPORT:
+        return True
+    if has_branches(genes) and (genes.support_scale[0] > 0 or support.any()):
+        low, high = genes.support_scale
+        raise InputError(
+            f"every support is at the bottom of the scale from {low:g} to {high:g}, so the genes say nothing "
+            "about the species tree" + advice("weights", "; if their labels are not supports, use {}", "none")
+        )
+    return False
+
+
+def has_branches(genes: GeneTrees) -> bool:
+    """Whether any gene has an internal branch. The first nearly always does."""
+    taxon = genes.nodes.taxon
+    return bool((taxon[: genes.size[0] - 1] < 0).any() or np.count_nonzero(taxon < 0) > len(genes))
 
 
 def _has_lengths(genes: GeneTrees) -> bool:

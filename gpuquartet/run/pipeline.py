@@ -17,13 +17,13 @@ from gpuquartet.errors import InputError
 from gpuquartet.io.read.reader import read_input
 from gpuquartet.messages import busy
 from gpuquartet.methods.registry import listed
-from gpuquartet.methods.weights import choose_weights
+from gpuquartet.methods.weights import choose_weights, has_branches
 from gpuquartet.notes import Notes, counted, examples
 from gpuquartet.options import spelled
 from gpuquartet.references import short_citation
 from gpuquartet.result import Result
 from gpuquartet.support.annotated import annotate_tree
-from gpuquartet.support.rooting import ladderized, rooted_on
+from gpuquartet.support.rooting import ladderized, root_described, rooted_on
 from gpuquartet.trees import edit
 from gpuquartet.trees.names import find_taxa
 from gpuquartet.trees.quartet_table import QuartetTable
@@ -63,6 +63,8 @@ class Run:
         )
         if isinstance(self._input, QuartetTable):
             _check_table(self._input, self.method)
+        else:
+            _check_branches(host_genes(self._input), self.notes)
 
     @property
     def data(self) -> GeneTrees | QuartetTable:
@@ -141,7 +143,7 @@ class Run:
         if self.request.resampling.bootstrap:
             from gpuquartet.run.bootstrap import Bootstrap
 
-            replicates = Bootstrap(self).trees(partial(run_method, self.method, observe=observe))
+            replicates = Bootstrap(self).trees(partial(run_replicate, self.method, observe=observe))
         with busy("Building the tree"):
             return run_method(self.method, self.kernels, options), replicates
 
@@ -183,12 +185,15 @@ class Run:
         if self.outgroup:
             tree = rooted_on(tree, self.outgroup, taxa, notes)
         tree = ladderized(tree) if ladderize else tree
+        notes.tell(f"Root: {root_described(tree, taxa)}")
         annotated = score = None
         if not settings.topology_only or settings.collapse_polytomies is not None:
             own_lengths = self.method.own_lengths and tree.length is not None
             annotated, score = annotate_tree(
                 self.kernels, tree, self.score_weighting, settings, notes, own_lengths, replicates
             )
+            if options.constraint is not None:
+                annotated = annotated.under(options.constraint, taxa, notes)
             tree = annotated.tree
         return Result(
             tree=replace(tree, length=None if settings.topology_only else tree.length, taxa=taxa),
@@ -221,13 +226,36 @@ def run_method(
 ) -> SpeciesTree:
     """The method's tree, or the only tree there is."""
     taxa = len(kernels.taxa)
-    if taxa > 3:
+    if taxa > 3 or (taxa == 3 and method.rooted):
         tree = method.run(kernels, options)
     else:
         tree = SpeciesTree.from_edges([(leaf, taxa) for leaf in range(taxa)], [*range(taxa), -1], taxa)
     if observe is not None:
         observe(kernels, tree)
     return tree
+
+
+def run_replicate(
+    method: Method, kernels: Kernels, options: MethodOptions, observe: Observer | None = None
+) -> SpeciesTree:
+    """The method's tree on a sample, with only the branches that the sample supports."""
+    from gpuquartet.support.replicates import supported
+
+    # Where lengths are distances and not weights, they may be so long that every quartet would weigh zero.
+    weighting = options.weighting if "hybrid" in method.weights or options.weighting != "length" else "none"
+    return supported(kernels, run_method(method, kernels, options, observe), weighting)
+
+
+def _check_branches(genes: GeneTrees, notes: Notes) -> None:
+    """Genes without internal branches say nothing."""
+    if has_branches(genes):
+        return
+    if any(step.endswith(edit.CONTRACTED) for step in notes.steps):
+        raise InputError(
+            "collapsing has removed every branch, so the genes say nothing about the species tree; "
+            f"give {spelled('collapse')} a lower threshold, such as a tenth of full support"
+        )
+    notes.warn("no gene has an internal branch, so the genes say nothing about the species tree")
 
 
 def _check_table(table: QuartetTable, method: Method) -> None:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpuquartet.notes import Notes, counted
+from gpuquartet.notes import Notes
 from gpuquartet.ops.posterior import DEFAULT_RATE
-from gpuquartet.options import spelled
+from gpuquartet.options import advice, spelled
 from gpuquartet.support.annotation import Floats, annotate, terminal_lengths
-from gpuquartet.support.branches import Branches
+from gpuquartet.support.branches import Branches, counted_branches, named_branches
 from gpuquartet.support.score import Score, quartet_score
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ class AnnotatedTree:
     branches: Branches
     columns: dict[str, Floats]
     """One value per branch; NaN where there is none."""
+    constrained: NDArray[np.bool_] | None = None
+    """Whether each branch is a split of the search's constraint, if it had one."""
 
     @classmethod
     def of(
@@ -51,7 +54,7 @@ class AnnotatedTree:
         lengths[branches.nodes] = np.maximum(internal, 0)
         if (unbounded := np.isinf(lengths)).any():
             notes.warn(
-                f"no gene conflicts with {_branches(unbounded)}, where prior rate 0 makes the length "
+                f"no gene conflicts with {counted_branches(unbounded)}, where prior rate 0 makes the length "
                 f"infinite; the length that rate {DEFAULT_RATE:g} gives is written instead"
             )
             bounded = cls.of(kernels, tree, weights, DEFAULT_RATE, notes)
@@ -83,13 +86,26 @@ class AnnotatedTree:
         percentages = self.node_values("bootstrap").tolist()
         return [label and f"{label}/{each:.4g}" for label, each in zip(labels, percentages, strict=True)]
 
+    def under(self, constraint: SpeciesTree, taxa: Sequence[str], notes: Notes) -> AnnotatedTree:
+        """Mark the branches that show a split of the constraint, and name those that the genes would drop."""
+        from gpuquartet.support.replicates import favoured, shared_splits
+
+        constrained = shared_splits(self.tree, self.branches, constraint)
+        f = np.column_stack([self.columns[name] for name in ("f1", "f2", "f3")])
+        if (forced := constrained & ~favoured(f)).any():
+            where = named_branches(self.tree, self.branches.nodes[forced], taxa)
+            notes.warn(f"the constraint forces what the genes do not favour, at {where}")
+        return replace(self, constrained=constrained)
+
     def without_polytomy_failures(self, alpha: float, notes: Notes) -> AnnotatedTree:
-        """Contract the branches whose polytomy test has p > alpha. The others keep their values."""
+        """Contract branches that no gene supports, or whose test has p > alpha. Others keep their values."""
         p = self.columns["polytomy_p"]
-        failed = p > alpha
-        notes.tell(f"Collapsed {failed.sum()} of {len(p)} branches, with polytomy test p > {alpha:g}")
-        if (untested := np.isnan(p) & self.branches.resolved).any():
-            notes.warn(f"kept {_branches(untested)} with too few genes for the polytomy test")
+        failed = (p > alpha) | (self.columns["f1"] == 0)
+        notes.tell(
+            f"Collapsed {failed.sum()} of {len(p)} branches, with polytomy test p > {alpha:g} or no support"
+        )
+        if (untested := np.isnan(p) & self.branches.resolved & ~failed).any():
+            notes.warn(f"kept {counted_branches(untested)} with too few genes for the polytomy test")
         doomed = np.append(failed, False)[self.branches.rows(self.tree)]
         tree, kept = self.tree.contracted(doomed), ~failed
         nodes = (np.cumsum(~doomed) - 1)[self.branches.nodes[kept]]
@@ -110,11 +126,11 @@ def annotate_tree(
     annotated = AnnotatedTree.of(kernels, tree, weights, settings.prior_rate, notes, own_lengths)
     if not settings.topology_only:
         notes.cite("local posterior probabilities")
-    _explain_gaps(annotated, notes)
+    _explain_gaps(annotated, kernels.taxa, notes)
     if settings.lengths == "substitutions":
         from gpuquartet.support.substitutions import substitution_lengths
 
-        lengths = substitution_lengths(kernels, tree, settings.gene_length)
+        lengths = substitution_lengths(kernels, tree, settings.gene_length, notes)
         annotated = replace(annotated, tree=replace(tree, length=lengths))
         notes.cite("CASTLES")
         notes.tell("Lengths: substitutions per site")
@@ -124,11 +140,7 @@ def annotate_tree(
                 "being right"
             )
     elif not settings.topology_only:
-        notes.tell(
-            "Lengths: coalescent units. A terminal branch has an estimate only if its species has several "
-            f"individuals, and is otherwise written as 1; for dating, use "
-            f"{spelled('lengths', 'substitutions')}"
-        )
+        notes.tell("Lengths: coalescent units; a terminal length of 1 is a placeholder, not an estimate")
     if replicates:
         from gpuquartet.support.replicates import percentages
 
@@ -142,23 +154,32 @@ def annotate_tree(
     return annotated, score
 
 
-def _explain_gaps(annotated: AnnotatedTree, notes: Notes) -> None:
+def _explain_gaps(annotated: AnnotatedTree, taxa: Sequence[str], notes: Notes) -> None:
     """Say which values are not estimates."""
     if len(annotated.tree.leaf_order) == 3:
         notes.warn(
-            "three species have only one unrooted tree, with no internal branch: its topology, root and "
-            "support cannot be estimated, only the terminal lengths of species with several individuals"
+            "three species have only one unrooted tree, with no internal branch: its support cannot be "
+            "estimated, nor can quartets root it; they give only the terminal lengths of species with "
+            "several individuals"
         )
     if (unresolved := ~annotated.branches.resolved).any():
-        notes.warn(f"a polytomy leaves {_branches(unresolved)} without support, and with length 1")
-    if (uninformed := annotated.columns["en"] == 0).any():
+        notes.warn(f"a polytomy leaves {counted_branches(unresolved)} without support, and with length 1")
+    warn_of_unsupported(annotated.tree, annotated.branches, annotated.columns, taxa, notes)
+
+
+def warn_of_unsupported(
+    tree: SpeciesTree, branches: Branches, columns: dict[str, Floats], taxa: Sequence[str], notes: Notes
+) -> None:
+    remedy = advice("collapse_polytomies", "; {} contracts such branches", 0.05)
+    uninformed = columns["en"] == 0
+    if uninformed.any():
+        where = named_branches(tree, branches.nodes[uninformed], taxa)
         notes.warn(
-            f"no gene has a weighted quartet around {_branches(uninformed)}; the posterior there is 1/3"
+            f"no gene has a weighted quartet around {where}; "
+            f"nothing supports that choice, and its posterior is 1/3{remedy}"
         )
-
-
-def _branches(marked: np.ndarray) -> str:
-    return counted(int(marked.sum()), "branch", "branches")
+    if (opposed := (columns["f1"] == 0) & ~uninformed).any():
+        notes.warn(f"no gene supports {named_branches(tree, branches.nodes[opposed], taxa)}{remedy}")
 
 
 def _whole_lengths(tree: SpeciesTree) -> Floats:

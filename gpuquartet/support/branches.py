@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+
+from gpuquartet.notes import counted, examples
 
 if TYPE_CHECKING:
     from gpuquartet.trees.species import SpeciesTree
@@ -52,6 +55,23 @@ class Branches:
             first, second = tree.children[tree.root]
             rows[second] = rows[first]
         return rows
+
+
+def counted_branches(marked: NDArray[np.bool_]) -> str:
+    return counted(int(marked.sum()), "branch", "branches")
+
+
+def named_branches(tree: SpeciesTree, nodes: NDArray[np.intp], taxa: Sequence[str]) -> str:
+    """For a message: how many branches these nodes have above them, and the smaller side of the first few."""
+
+    def side(node: int) -> str:
+        start, count = tree.spans[node].tolist()
+        if 2 * count > len(tree.leaf_order):
+            start, count = start + count, len(tree.leaf_order) - count
+        members = tree.leaf_order.take(range(start, start + count), mode="wrap")
+        return f"({examples((taxa[taxon] for taxon in members), count, shown=4)})"
+
+    return f"{counted(len(nodes), 'branch', 'branches')}: {examples(map(side, nodes), len(nodes), shown=10)}"
 
 
 def upper_groups(tree: SpeciesTree) -> NDArray[np.int32]:

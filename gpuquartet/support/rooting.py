@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuquartet.notes import Notes
+from gpuquartet.notes import Notes, examples
 from gpuquartet.trees.species import SpeciesTree
 
 
@@ -21,15 +21,22 @@ def rooted_on(tree: SpeciesTree, outgroup: Sequence[int], taxa: Sequence[str], n
     return tree.rooted_above(node)
 
 
+def root_described(tree: SpeciesTree, taxa: Sequence[str]) -> str:
+    if not tree.is_rooted:
+        return "none; the tree is unrooted, wherever a drawing starts it"
+    side = min((tree.clade(child) for child in tree.children[tree.root]), key=len)
+    return f"between {examples((taxa[taxon] for taxon in side), len(side))} and the other taxa"
+
+
 def arranged(tree: SpeciesTree, outgroup: Sequence[int]) -> SpeciesTree:
     """A bootstrap tree, ladderized and rooted without comment on as much of the outgroup as it has."""
-    present = [taxon for taxon in outgroup if taxon in tree.leaf_order]
+    present = np.compress(np.isin(outgroup, tree.leaf_order), outgroup).tolist()
     return ladderized(tree.rooted_above(_root_branch(tree, present)[0]) if present else tree)
 
 
 def _root_branch(tree: SpeciesTree, outgroup: Sequence[int]) -> tuple[int, bool]:
     start, count = tree.spans[:-1].T
-    before = np.concatenate([[0], np.cumsum((tree.leaf_order[:, None] == outgroup).any(axis=1))])
+    before = np.concatenate([[0], np.cumsum(np.isin(tree.leaf_order, outgroup))])
     below, total = before[start + count] - before[start], before[-1]
     holds_outgroup = (below == total) & (count == total)
     holds_ingroup = (below == 0) & (count == len(tree.leaf_order) - total)

@@ -56,8 +56,10 @@ class Annotation(Record):
             asked = spelled("lengths", "substitutions")
             if len(kernels.taxa) == 3:
                 raise InputError(f"{asked} needs four species or more, and the genes hold three")
-            if kernels.table is not None or not kernels.genes.has_lengths:
-                raise InputError(f"{asked} needs gene trees with branch lengths, and these have none")
+            if kernels.table is not None or not (
+                kernels.genes.has_lengths and kernels.genes.nodes.length.any()
+            ):
+                raise InputError(f"{asked} needs gene trees with branch lengths, and these have none above 0")
 
 
 Settings = Annotation

@@ -10,10 +10,11 @@ import numpy as np
 from gpuquartet.backends.queries import Queries
 from gpuquartet.errors import InputError
 from gpuquartet.options import spelled
-from gpuquartet.support.branches import LEFT, RIGHT, SISTER, upper_groups
+from gpuquartet.support.branches import LEFT, RIGHT, SISTER, named_branches, upper_groups
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
+    from gpuquartet.notes import Notes
     from gpuquartet.support.annotation import Floats
     from gpuquartet.trees.species import SpeciesTree
 
@@ -22,7 +23,7 @@ _COUNT, _INTERNAL, _PENDANT = range(3)
 _SMALLEST_EXCESS = 0.001
 
 
-def substitution_lengths(kernels: Kernels, tree: SpeciesTree, gene_length: float) -> Floats:
+def substitution_lengths(kernels: Kernels, tree: SpeciesTree, gene_length: float, notes: Notes) -> Floats:
     """The length above each node of a rooted binary tree: finite, and not negative."""
     _check_shape(tree)
     upper = upper_groups(tree)
@@ -39,6 +40,13 @@ def substitution_lengths(kernels: Kernels, tree: SpeciesTree, gene_length: float
         kernels.genes, kernels.weight, groups.order, groups.ranges, wanted, kernels.backend.threads
     )
     internal, terminal = _estimates(sums, kernels.weight.sum(), gene_length)
+    # Two internal edges at the root are one branch.
+    unknown = (internal == 0) & (nodes != tree.root - 1)
+    if unknown.any():
+        notes.warn(
+            "the genes are too few, or lack lengths, to estimate substitutions on "
+            f"{named_branches(tree, nodes[unknown], kernels.taxa)}; 0 is written there"
+        )
     lengths = np.zeros(len(tree))
     lengths[nodes] = internal
     lengths[leaves[wanted]] = terminal[wanted]

@@ -42,6 +42,7 @@ def branch_table(annotated: AnnotatedTree, taxa: Sequence[str], concordance: Tab
         "asymmetric": asymmetry < ASYMMETRY_LEVEL,
         "alternative2": text_column(spelled(group[RIGHT], group[SISTER]) for group in groups),
         "alternative3": text_column(spelled(group[LEFT], group[SISTER]) for group in groups),
+        **({} if annotated.constrained is None else {"constrained": annotated.constrained}),
     }
 
 

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 Input = TypeVar("Input", "GeneTrees", "QuartetTable")
 
 FEWEST_LEAVES = 4
+CONTRACTED = "or less were contracted."
+"""How the step of collapsing ends."""
 
 # Supports are float32, so the same value reached from another scale may differ in its last bit.
 _ROUNDING = 1.5e-7
@@ -93,7 +95,7 @@ def collapse_forest(forest: Forest, support: float, scale: tuple[float, float] |
         notes.warn(f"supports run to {high:g}, so collapsing at {support:g} removes almost nothing")
     forest.collapse((support - low) / (high - low) + _ROUNDING)
     notes.tell(f"Collapsed branches of support at most {support:g}")
-    notes.record(f"Gene-tree branches with support of {support:g} or less were contracted.")
+    notes.record(f"Gene-tree branches with support of {support:g} {CONTRACTED}")
 
 
 def restrict(genes: GeneTrees, taxa: Sequence[int] | NDArray[np.integer]) -> GeneTrees:

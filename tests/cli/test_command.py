@@ -36,7 +36,8 @@ def test_the_tree_alone_goes_to_standard_output(capsys):
     output, log = capsys.readouterr()
     assert output == gq.infer(EXAMPLE, outgroup="Outgroup").newick() + "\n"
     assert all(
-        words in log for words in ("200 gene trees", "hybrid", "--lengths substitutions", "Quartet score")
+        words in log
+        for words in ("200 gene trees", "hybrid", "placeholder", "Root: between Outgroup", "Quartet score")
     )
     assert main(["infer", EXAMPLE, "--quiet"]) == 0
     assert capsys.readouterr().err == ""

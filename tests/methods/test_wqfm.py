@@ -36,7 +36,7 @@ def solve(method, genes, threads=1, **options):
 
 
 def awkward_genes(seed, genes):
-    return random_genes(
+    drawn = random_genes(
         4 + seed % 7,
         genes,
         seed,
@@ -46,6 +46,9 @@ def awkward_genes(seed, genes):
         individuals=2 if seed % 5 < 2 else 1,
         weighted=seed % 2 == 0,
     )
+    # A taxon that is in no gene would be refused.
+    unseen = np.isnan(gq.internode_distances(drawn)).sum(axis=1) == len(drawn.taxa) - 1
+    return awkward_genes(seed + 100, genes) if unseen.any() else drawn
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -94,8 +94,10 @@ def test_a_constraint_is_kept_and_places_other_taxa(method):
     result = gq.infer(
         gq.parse(TREE * 3), method=method, constraint="((D,F),E,G,C);", outgroup="C", bootstrap=3
     )
-    for tree in (result.newick(), *result.bootstrap_trees()):
-        assert {frozenset("DF"), frozenset("AB")} <= labelled_clades(tree).keys()
+    assert {frozenset("DF"), frozenset("AB")} <= labelled_clades(result.newick()).keys()
+    # A replicate has neither what the constraint forbids, nor what its genes do not favour.
+    for clades in map(labelled_clades, result.bootstrap_trees()):
+        assert frozenset("AB") in clades and not {frozenset("DE"), frozenset("DF")} & clades.keys()
 
 
 def test_a_scored_tree_and_the_genes_are_cut_to_shared_taxa():

@@ -16,6 +16,7 @@ from gpuquartet.methods.registry import EXACT_SEARCH
 from gpuquartet.options import whole_number
 from gpuquartet.run.pipeline import Run
 from gpuquartet.run.request import Request
+from gpuquartet.support.annotated import warn_of_unsupported
 from gpuquartet.support.rooting import arranged
 from gpuquartet.support.score import quartet_score
 from gpuquartet.trees.newick import newick
@@ -180,6 +181,8 @@ def _inferred(args: argparse.Namespace, astral: Run) -> tuple[list[str], AstralT
         lambda *found: lines.append(written(*found).newick(args.branch_annotate))
     )
     main, labels = written(astral.kernels, tree), None
+    if args.branch_annotate > 0:
+        warn_of_unsupported(main.tree, main.branches, main.columns, genes.taxa, astral.notes)
     if replicates:
         from gpuquartet.builders.consensus import greedy_consensus_of_trees
 

@@ -107,7 +107,8 @@ def _describe(scanned: Scanned, scale: Scale, field: int | str | None) -> str:
 
 
 def _apply(scanned: Scanned, scales: NDArray[np.float64], supported: NDArray[np.bool_], notes: Notes) -> None:
-    summary = scanned.summary
+    # Supports are float32. One at the bottom of its scale must become 0, and not a tiny weight.
+    summary, scales = scanned.summary, scales.astype(np.float32).astype(np.float64)
     missing = summary["size"] - summary["leaves"] - 1 - summary["supports"]
     bare, partial = (missing > 0) & ~supported, (missing > 0) & supported
     if partial.any():
@@ -128,7 +129,9 @@ def _apply(scanned: Scanned, scales: NDArray[np.float64], supported: NDArray[np.
             f"support is missing throughout {counted(int(bare.sum()), 'gene')}; their branches get the mean "
             f"support of the others, {mean:.0%} ({scanned.places(bare)})"
         )
-    if mean * summary["supports"].sum() < _NEARLY_ZERO * (summary["supports"] + missing * partial).sum():
+    if not (summary["greatest_support"][supported] > 0).any():
+        notes.warn("all supports are zero, as if none had been computed, so they are not used as weights")
+    elif mean * summary["supports"].sum() < _NEARLY_ZERO * (summary["supports"] + missing * partial).sum():
         notes.warn(
             "supports are nearly all zero, and so are weights made from them; check their scale"
             + advice("support_scale", " ({})")

@@ -14,6 +14,7 @@ from gpuquartet.backends.count_requests import TIE_TOLERANCE, CountRequest
 from gpuquartet.errors import InputError
 from gpuquartet.memory import require_memory
 from gpuquartet.messages import progress
+from gpuquartet.methods.counting import require_overlap
 from gpuquartet.methods.wqfm.division import Sides, divide_and_conquer, improve
 from gpuquartet.options import spelled
 
@@ -44,6 +45,7 @@ def qfm(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
 
 
 def _solve(kernels: Kernels, options: MethodOptions, keep: Keep) -> SpeciesTree:
+    require_overlap(kernels)
     return divide_and_conquer(_whole_problem(kernels, options, keep), len(kernels.taxa))
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gpuquartet.builders.consensus import greedy_consensus
 from gpuquartet.memory import require_memory
+from gpuquartet.methods.counting import require_overlap
 from gpuquartet.methods.wqfm.division import TOLERANCE, Sides, divide_and_conquer, improve
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def run(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
         f"wqfm-tree on {taxa} taxa and {len(genes)} genes",
         "use the default method",
     )
+    require_overlap(kernels)
     return divide_and_conquer(
         _Genes(
             _gpuquartet.wqfm.TreeSubproblem(genes, kernels.weight, threads),
