@@ -8,7 +8,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 PROPERTIES = ("T", "dtype", "flags", "itemsize", "nbytes", "ndim", "shape", "size")
 METHODS = (
     "all", "any", "argmax", "argmin", "astype", "clip", "copy", "cumsum", "fill", "item", "max", "mean",
-    "min", "ravel", "reshape", "sum", "swapaxes", "tolist", "transpose",
+    "min", "ravel", "reshape", "sum", "swapaxes", "tolist", "transpose", "view",
 )  # fmt: skip
 FUNCTIONS = (
     "abs", "add", "all", "allclose", "any", "arange", "argmax", "argmin", "argsort", "array_equal",
@@ -42,7 +42,15 @@ class DeviceArray(NDArrayOperatorsMixin):
     def get(self):
         self.gpu.note_call("ndarray.get", (), {})
         self.gpu.downloads += 1
+        self.gpu.waits += 1
         return self.values.copy()
+
+    def set(self, arr):
+        self.gpu.note_call("ndarray.set", (arr,), {})
+        assert (arr.dtype, arr.shape) == (self.dtype, self.shape) and self.flags.c_contiguous
+        self.gpu.uploads += 1
+        self.gpu.uploaded += arr.nbytes
+        unwrap(self)[...] = arr
 
     def __array__(self, dtype=None, copy=None):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")

@@ -15,7 +15,7 @@ from tests.emulator.arrays import DeviceArray
 TYPE_CODES = {"int32": "i", "uint32": "u", "int64": "q", "float32": "f", "float64": "d"}
 # Fresh memory holds these bytes: NaN as a float, and far out of range as an index.
 FLOAT_POISON, INTEGER_POISON = 0xFF, 0x7F
-SYMBOL_NOT_FOUND = 500
+DEVICE_UNAVAILABLE, SYMBOL_NOT_FOUND = 46, 500
 # Fibers and shared memory belong to the process.
 _ONE_LAUNCH_AT_A_TIME = threading.Lock()
 
@@ -62,14 +62,37 @@ class EmulatedGpu:
         self.devices, self.keep_arguments = devices, keep_arguments
         self.dry = dry
         """Whether launches are only listed."""
-        self.current = 0
-        self.used = self.peak = self.uploaded = self.downloads = self.refusals = 0
+        self.opened, self.busy = set(), set()
+        """The GPUs that have a context, and those that refuse one."""
+        self.callers_stream = _Stream(self)
+        self._thread = threading.local()
+        self.used = self.peak = self.uploaded = self.refusals = 0
+        self.uploads = self.downloads = self.waits = self.memory_queries = 0
         self.launches = []
         self.faults = []
         """Errors that the next launches raise instead of running."""
         self.calls = set()
         """Each call to CuPy: its name, its number of positional arguments, and its keywords."""
         self.cupy = self._module()
+
+    @property
+    def current(self):
+        return getattr(self._thread, "device", 0)
+
+    @property
+    def streams(self):
+        """Those that this thread has entered."""
+        return vars(self._thread).setdefault("streams", [self.callers_stream])
+
+    def _set_device(self, device):
+        if device in self.busy:
+            raise CUDARuntimeError(DEVICE_UNAVAILABLE)
+        self.opened.add(device)
+        self._thread.device = device
+
+    def _memory_info(self):
+        self.memory_queries += 1
+        return self.claimed_memory - self.used, self.claimed_memory
 
     def note_call(self, name, args, kwargs):
         self.calls.add((name, len(args), tuple(kwargs)))
@@ -96,6 +119,8 @@ class EmulatedGpu:
             "cuda.runtime.",
             driverGetVersion=lambda: 13000,
             getDevice=lambda: self.current,
+            setDevice=self._set_device,
+            memGetInfo=self._memory_info,
             getDeviceCount=lambda: self.devices,
             getDeviceProperties=lambda device: {"name": b"Emulated GPU"},
         )
@@ -115,10 +140,17 @@ class EmulatedGpu:
             ndarray=DeviceArray,
             cuda=SimpleNamespace(
                 runtime=SimpleNamespace(CUDARuntimeError=CUDARuntimeError, **runtime),
-                driver=SimpleNamespace(CUDADriverError=CUDADriverError),
+                driver=SimpleNamespace(
+                    CUDADriverError=CUDADriverError,
+                    **self._noted("cuda.driver.", ctxGetCurrent=lambda: int(hasattr(self._thread, "device"))),
+                ),
                 memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
                 compiler=SimpleNamespace(CompileException=CompileException),
-                **self._noted("cuda.", Device=lambda device: _Device(self, device)),
+                **self._noted(
+                    "cuda.",
+                    Stream=lambda non_blocking: _Stream(self),
+                    get_current_stream=lambda: self.streams[-1],
+                ),
             ),
             **self._noted(
                 "",
@@ -156,7 +188,7 @@ class EmulatedGpu:
     def _zeros(self, shape, dtype=float):
         return self._allocate(np.zeros(shape, dtype))
 
-    def _asarray(self, a, dtype=None, order=None, *, blocking=False):
+    def _asarray(self, a, dtype=None, order=None):
         if not isinstance(a, DeviceArray):
             array = self._allocate(np.array(a, dtype, order=order or "K"))
             self.uploaded += array.nbytes
@@ -165,23 +197,29 @@ class EmulatedGpu:
         return a if values is a.values and a.device.id == self.current else self._allocate(values.copy("K"))
 
 
-class _Device:
-    def __init__(self, gpu, index):
-        self.gpu, self.id = gpu, index
+class _Stream:
+    """Work is done at once, so a stream only keeps count of what it has been given and has waited for."""
+
+    def __init__(self, gpu):
+        self.gpu, self.given, self.follows = gpu, 0, {}
 
     def __enter__(self):
-        self.previous, self.gpu.current = self.gpu.current, self.id
-        return self
+        self.gpu.streams.append(self)
 
     def __exit__(self, *error):
-        self.gpu.current = self.previous
+        self.gpu.streams.pop()
 
-    @property
-    def mem_info(self):
-        return self.gpu.claimed_memory - self.gpu.used, self.gpu.claimed_memory
+    def record(self):
+        self.gpu.note_call("cuda.Stream.record", (), {})
+        return {self: self.given}
+
+    def wait_event(self, event):
+        self.gpu.note_call("cuda.Stream.wait_event", (event,), {})
+        self.follows |= event
 
     def synchronize(self):
-        self.gpu.note_call("cuda.Device.synchronize", (), {})
+        self.gpu.note_call("cuda.Stream.synchronize", (), {})
+        self.gpu.waits += 1
 
 
 @cache
@@ -219,6 +257,7 @@ class _RawKernel:
         if gpu.faults:
             raise gpu.faults.pop()
 
+        gpu.streams[-1].given += 1
         kept = _copied(args) if gpu.keep_arguments else None
         gpu.launches.append(Launch(self.source, self.name, blocks, threads, kept))
         if gpu.dry:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,11 @@ from gpuquartet.errors import BackendError
 from gpuquartet.options import spelled
 
 _INSTALL = "pip install 'gpuquartet[cuda13]' (or 'gpuquartet[cuda12]' if nvidia-smi shows CUDA 12)"
+# Two builds of CuPy overwrite each other's files.
+_REINSTALL = (
+    "pip uninstall cupy-cuda12x cupy-cuda13x, then pip install 'gpuquartet[cuda13]' "
+    "(or 'gpuquartet[cuda12]' for a card older than Turing, or if nvidia-smi shows CUDA 12)"
+)
 _MOST_BLOCKS = 2**31 - 1
 # The same status in the driver and in the runtime.
 _OUT_OF_MEMORY = 2
@@ -24,6 +32,10 @@ _OUT_OF_MEMORY = 2
 _SHARE_OF_FREE_MEMORY = 0.5
 # A GPU that drives a display kills a launch after about two seconds.
 _SECONDS_PER_LAUNCH = 0.05
+# Of each array in a shared upload: what the widest load needs.
+_ALIGNMENT = 16
+
+_thread = threading.local()
 
 
 class DeviceMemoryError(BackendError):
@@ -31,13 +43,32 @@ class DeviceMemoryError(BackendError):
 
 
 def import_cupy() -> Any:
+    if not _can_save_kernels():
+        _keep_kernels_in_memory()
     try:
         import cupy
-    except ImportError as error:
-        missing = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
-        state = "is not installed" if missing else f"failed to load ({_one_line(error)})"
-        raise BackendError(f"the cuda back end needs CuPy, which {state}; run {_INSTALL}") from error
+    except (ImportError, OSError, RuntimeError) as error:
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            state = f"is not installed; run {_INSTALL}"
+        else:
+            state = f"failed to load ({_one_line(error)}); run {_REINSTALL}"
+        raise BackendError(f"the cuda back end needs CuPy, which {state}") from error
     return cupy
+
+
+def _can_save_kernels() -> bool:
+    """Whether CuPy's folder can be written in, or else be made."""
+    try:
+        folder = Path(os.environ.get("CUPY_CACHE_DIR", "~/.cupy/kernel_cache")).expanduser().absolute()
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    except (OSError, RuntimeError):
+        return False
+    return nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
+
+
+def _keep_kernels_in_memory() -> None:
+    # On import CuPy insists that its folder exists, even if it will not use it.
+    os.environ.update(CUPY_CACHE_IN_MEMORY="1", CUPY_CACHE_DIR=os.sep)
 
 
 def count_devices(cupy: Any) -> int:
@@ -53,30 +84,60 @@ def count_devices(cupy: Any) -> int:
         problem = f"CUDA reports {_one_line(error)}"
     raise BackendError(
         f"the cuda back end needs an NVIDIA GPU, but {problem}; check that nvidia-smi lists one and that "
-        f"CuPy suits its driver: {_INSTALL}"
+        f"CuPy suits its driver: {_REINSTALL}"
     )
 
 
 class Device:
+    """Making one, or asking its name, does not open the GPU."""
+
     def __init__(self, index: int | None = None) -> None:
         self.cupy = import_cupy()
         count = count_devices(self.cupy)
         self.index: int = self.cupy.cuda.runtime.getDevice() if index is None else index
         if not 0 <= self.index < count:
             raise BackendError(f"there is no GPU {self.index}; this machine's are numbered 0 to {count - 1}")
+        self._last_spare = 0
 
     @property
     def name(self) -> str:
-        with self.current():
+        with self._translating_errors():
             return str(self.cupy.cuda.runtime.getDeviceProperties(self.index)["name"].decode())
 
     @contextmanager
-    def current(self) -> Iterator[Any]:
-        """Make this the thread's GPU, and turn CUDA's failures into our errors."""
+    def current(self) -> Iterator[None]:
+        """Work on this GPU, on our own stream, and turn CUDA's failures into our errors.
+
+        The work follows what the caller's stream holds, and precedes what it is given next. So arrays pass
+        both ways safely, the host waits for nothing, and the caller's other streams run on.
+        """
+        cuda, outer = self.cupy.cuda, getattr(_thread, "device", None)
+        with self._translating_errors():
+            if outer is self:
+                yield
+                return
+            # Going back to a GPU opens it, which takes memory there and fails if it is busy. So a thread
+            # that has used none stays on this one.
+            previous = cuda.runtime.getDevice() if cuda.driver.ctxGetCurrent() else self.index
+            cuda.runtime.setDevice(self.index)
+            _thread.device = self
+            try:
+                ours, callers = _stream(self.cupy, self.index), cuda.get_current_stream()
+                ours.wait_event(callers.record())
+                try:
+                    with ours:
+                        yield
+                finally:
+                    callers.wait_event(ours.record())
+            finally:
+                _thread.device = outer
+                cuda.runtime.setDevice(previous)
+
+    @contextmanager
+    def _translating_errors(self) -> Iterator[None]:
         cuda = self.cupy.cuda
         try:
-            with cuda.Device(self.index) as device:
-                yield device
+            yield
         except (
             cuda.memory.OutOfMemoryError,
             cuda.runtime.CUDARuntimeError,
@@ -94,7 +155,31 @@ class Device:
     def upload(self, array: ArrayLike, dtype: DTypeLike | None = None) -> Array:
         """A contiguous array on this GPU. One that is so already is not copied."""
         with self.current():
-            return self.cupy.asarray(array, dtype=dtype, order="C", blocking=True)
+            if not isinstance(array, np.ndarray):
+                return self.cupy.asarray(array, dtype=dtype, order="C")
+            # The driver has read ordinary memory when this returns, so there is nothing to wait for.
+            values = np.asarray(array, dtype, order="C")
+            uploaded = self.cupy.empty(values.shape, dtype=values.dtype)
+            uploaded.set(values)
+            return uploaded
+
+    def upload_together(self, **arrays: NDArray[Any]) -> dict[str, Array]:
+        """Several small arrays, flattened, in one transfer."""
+        starts = [0]
+        for array in arrays.values():
+            starts.append(starts[-1] + ceil_div(array.nbytes, _ALIGNMENT) * _ALIGNMENT)
+        packed = np.zeros(starts[-1], np.uint8)
+
+        def views(memory: Array) -> dict[str, Array]:
+            return {
+                name: memory[start : start + array.nbytes].view(array.dtype)
+                for start, (name, array) in zip(starts, arrays.items(), strict=False)
+            }
+
+        for name, view in views(packed).items():
+            view[:] = arrays[name].ravel()
+        with self.current():
+            return views(self.upload(packed))
 
     def download(self, array: Array) -> NDArray[Any]:
         with self.current():
@@ -109,17 +194,19 @@ class Device:
             return self.cupy.zeros(shape, dtype=dtype)
 
     def synchronize(self) -> None:
-        with self.current() as device:
-            device.synchronize()
+        """Wait for our own work."""
+        with self.current():
+            _stream(self.cupy, self.index).synchronize()
 
     def spare_bytes(self) -> int:
         """How much memory a batch may take."""
-        with self.current() as device:
+        with self.current():
             pool = self.cupy.get_default_memory_pool()
-            free = device.mem_info[0] + pool.free_bytes()
+            free = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
             if limit := pool.get_limit():
                 free = min(free, limit - pool.used_bytes())
-        return max(0, int(free * _SHARE_OF_FREE_MEMORY))
+        self._last_spare = max(0, int(free * _SHARE_OF_FREE_MEMORY))
+        return self._last_spare
 
     def in_batches(self, count: int, bytes_each: int, most: int, run: Callable[[int, int], None]) -> None:
         """Call ``run(start, stop)`` over ``count`` items, as many at a time as fit, but at most ``most``.
@@ -127,7 +214,10 @@ class Device:
         A batch that runs out of memory is repeated at half the size, so ``run`` must allocate before it
         changes anything.
         """
-        size = max(1, min(count, most, self.spare_bytes() // max(1, bytes_each)))
+        size = max(1, min(count, most))
+        # Asking the driver takes longer than a small batch does.
+        if 4 * size * bytes_each > self._last_spare:
+            size = max(1, min(size, self.spare_bytes() // bytes_each))
         start = 0
         while start < count:
             stop = min(count, start + size)
@@ -156,6 +246,11 @@ class Device:
             size = max(1, safe, min(most, int(size * growth)))
         run(start, count)
 
+    def compile(self, program: Program) -> None:
+        """Make a program ready for its first launch."""
+        with self.current():
+            _compiled(self.cupy, self.index, program)
+
     def launch(self, program: Program, kernel: str, blocks: int, /, **arguments: Any) -> None:
         """Start a kernel. Arguments are named as in its source, and are checked against it."""
         signature = program.kernels[kernel]
@@ -168,7 +263,7 @@ class Device:
             )
         if blocks > 0:
             with self.current():
-                function = _compiled(self.cupy, self.index, program, kernel)
+                function = _compiled(self.cupy, self.index, program)[kernel]
                 try:
                     function((int(blocks),), (signature.threads,), values)
                 except self.cupy.cuda.driver.CUDADriverError as error:
@@ -201,16 +296,37 @@ def ceil_div(count: int, size: int) -> int:
 
 
 @cache
-def _compiled(cupy: Any, device_index: int, program: Program, kernel: str) -> Any:
-    """A kernel for the current GPU. CuPy compiles each program once, and keeps it on disk."""
+def _stream(cupy: Any, device_index: int) -> Any:
+    """Ours on the current GPU. There is one, because CuPy's pool reuses memory only within a stream."""
+    return cupy.cuda.Stream(non_blocking=True)
+
+
+def _compiled(cupy: Any, device_index: int, program: Program) -> dict[str, Any]:
+    # A thread that needs what another is compiling waits for it.
+    with program.compiling:
+        return _kernels(cupy, device_index, program)
+
+
+@cache
+def _kernels(cupy: Any, device_index: int, program: Program) -> dict[str, Any]:
+    """A program's kernels for the current GPU. CuPy compiles it once, and keeps it on disk."""
+
+    def load() -> dict[str, Any]:
+        module = cupy.RawModule(code=program.source, options=COMPILER_OPTIONS)
+        return {kernel: module.get_function(kernel) for kernel in program.kernels}
+
     try:
-        return cupy.RawModule(code=program.source, options=COMPILER_OPTIONS).get_function(kernel)
+        try:
+            return load()
+        except OSError:
+            # The disk may be full.
+            _keep_kernels_in_memory()
+            return load()
     except (cupy.cuda.compiler.CompileException, RuntimeError, OSError, ImportError) as error:
         if _is_lack_of_memory(error):
             raise
         raise BackendError(
-            f"cannot compile {program.name}.cu for GPU {device_index} ({_one_line(error)}); run {_INSTALL}; "
-            "cards older than Turing need cuda12"
+            f"cannot compile {program.name}.cu for GPU {device_index} ({_one_line(error)}); run {_REINSTALL}"
         ) from error
 
 
@@ -219,4 +335,7 @@ def _is_lack_of_memory(error: Exception) -> bool:
 
 
 def _one_line(error: BaseException) -> str:
+    """The first cause, which CuPy would put after a page of advice."""
+    while error.__cause__ is not None:
+        error = error.__cause__
     return " ".join(str(error).split())[:300]

@@ -6,7 +6,8 @@ CuPy checks neither the number nor the types of a kernel's arguments, so both ar
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -53,6 +54,7 @@ class Program:
     """Its text with the headers written in, because CuPy's cache would not notice a changed header."""
     constants: dict[str, int]
     kernels: dict[str, Signature]
+    compiling: threading.Lock = field(default_factory=threading.Lock)
 
 
 @cache

@@ -43,6 +43,7 @@ def calls():
         for call in WORKLOADS.values():
             run(backend, genes, call)
         backend.device.synchronize()
+        backend.device.upload([1.0])
         device_names()
         placed = genes.to("cuda")
         gq.internode_distances(placed)
@@ -82,11 +83,11 @@ def test_documented_behaviour_that_the_launch_code_relies_on():
         text = " ".join(real(name).__doc__.split())
         return all(phrase in text for phrase in phrases)
 
-    assert says("asarray", "An array on the current device", "no copy is performed", "synchronous")
+    assert says("asarray", "An array on the current device", "no copy is performed")
     assert says("RawKernel.__call__", "grid (tuple): Size of grid in blocks", "args (tuple)")
     assert says("RawModule", "options (tuple of str)", "code (str)")
-    assert says("cuda.Device", "supports the context protocol")
-    assert re.search(r"free: .*bytes.*total: ", cupy.cuda.Device.mem_info.__doc__, re.DOTALL)
+    assert says("cuda.Stream", "does not synchronize with the NULL stream")
+    assert says("ndarray.set", "Otherwise, the current stream is used")
     assert says("cuda.MemoryPool.set_limit", "``0`` is specified, the limit will be disabled")
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
     out_of_memory = cupy.cuda.runtime.CUDARuntimeError(device._OUT_OF_MEMORY)

@@ -1,5 +1,6 @@
 """Memory, transfers, several GPUs and failures, on emulated machines."""
 
+import os
 import sys
 
 import numpy as np
@@ -50,7 +51,7 @@ def test_scarce_memory_changes_no_bit(name):
 def test_too_little_memory_is_one_message(name):
     genes, call, _ = HUNGRY[name]
     _, loaded = outcome(genes, lambda kernels: kernels.size)
-    with pytest.raises(BackendError, match="too little memory.*--backend cpu"):
+    with pytest.raises(BackendError, match="too little memory.*backend='cpu'"):
         outcome(genes, call, memory=loaded.peak + 1000)
 
 
@@ -103,12 +104,43 @@ def test_launches_grow_while_short_and_shrink_when_long(monkeypatch):
 
 def test_work_stays_on_its_own_gpu():
     with emulated_gpu(devices=2) as gpu:
-        assert len(device_names()) == 2
+        gpu.cupy.cuda.runtime.setDevice(0)
         kernels = CudaBackend(device=1).load(random_genes(6, 3, seed=1))
         assert {call(kernels).device.id for call in WORKLOADS.values()} == {1}
         assert gpu.current == 0
         with pytest.raises(BackendError, match="no GPU 2.*0 to 1"):
             CudaBackend(device=2)
+
+
+def test_only_the_gpu_that_is_used_is_opened():
+    with emulated_gpu(devices=3) as gpu:
+        gpu.busy.add(0)
+        assert len(device_names()) == 3 and "GPU 0" in CudaBackend().describe()
+        assert gpu.opened == set()
+        with pytest.raises(BackendError, match="GPU 0 failed.*46"):
+            run(CudaBackend(device=0), GENES, WORKLOADS["posteriors"])
+        run(CudaBackend(device=1), GENES, WORKLOADS["posteriors"])
+        assert gpu.opened == {1}
+
+
+@pytest.mark.parametrize("name", WORKLOADS)
+def test_work_is_on_our_own_stream_and_in_order_with_the_callers(name):
+    with emulated_gpu() as gpu:
+        kernels, callers = CudaBackend().load(random_genes(6, 3, seed=1)), gpu.callers_stream
+        callers.given = 7
+        WORKLOADS[name](kernels)
+    (ours,) = callers.follows
+    assert callers.given == ours.follows[callers] == 7
+    assert callers.follows[ours] == ours.given == len(gpu.launches) > 0
+
+
+def test_arrays_uploaded_together():
+    arrays = {"odd": np.arange(3, dtype=np.int32), "none": np.zeros(0), "wide": np.eye(2)}
+    with emulated_gpu() as gpu:
+        uploaded = CudaBackend().device.upload_together(**arrays)
+    assert gpu.uploads == 1 and gpu.waits == 0
+    for name, array in arrays.items():
+        np.testing.assert_array_equal(uploaded[name].get(), array.ravel(), strict=True)
 
 
 def test_wrong_arguments_never_reach_a_kernel():
@@ -140,6 +172,34 @@ def test_missing_cupy(monkeypatch):
         CudaBackend()
 
 
+def test_a_broken_cupy_gives_its_cause_and_is_to_be_replaced(monkeypatch, tmp_path):
+    (tmp_path / "cupy.py").write_text("raise ImportError('advice ' * 99) from ImportError('no libcudart')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    with pytest.raises(BackendError, match=r"failed to load \(no libcudart\); run pip uninstall"):
+        CudaBackend()
+
+
+@pytest.mark.parametrize("problem", [None, "no folder", "full disk"])
+def test_kernels_stay_in_memory_if_they_cannot_be_saved(monkeypatch, tmp_path, problem):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv(
+        "CUPY_CACHE_DIR", str(tmp_path / ("file" if problem == "no folder" else "new") / "cache")
+    )
+    monkeypatch.setenv("CUPY_CACHE_IN_MEMORY", "0")
+    with emulated_gpu() as gpu:
+        working = gpu.cupy.RawModule
+
+        def saving(**arguments):
+            if problem == "full disk" and os.environ["CUPY_CACHE_IN_MEMORY"] == "0":
+                raise OSError(28, "No space left on device")
+            return working(**arguments)
+
+        gpu.cupy.RawModule = saving
+        run(CudaBackend(), GENES, WORKLOADS["posteriors"])
+    assert os.environ["CUPY_CACHE_IN_MEMORY"] == ("1" if problem else "0")
+
+
 @pytest.mark.parametrize(
     ("function", "replacement", "message"),
     [
@@ -158,7 +218,7 @@ def test_missing_gpu(function, replacement, message):
 def test_failed_compilation(error):
     with (
         emulated_gpu() as gpu,
-        pytest.raises(BackendError, match=r"^cannot compile paths.cu [^\n]*pip install"),
+        pytest.raises(BackendError, match=r"^cannot compile paths.cu [^\n]*pip uninstall"),
     ):
         gpu.cupy.RawModule = fail(error)
         run(CudaBackend(), GENES, WORKLOADS["path supports"])
