@@ -118,6 +118,11 @@ class Kernels(ABC):
         other.weight = np.ascontiguousarray(weight, np.float64)
         return other
 
+    @property
+    def machines(self) -> int:
+        """How many of the jobs of ``each`` run at once."""
+        return 1
+
     def each(self, job: Callable[[Kernels, Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Yield ``job(kernels, item)`` in order. Jobs must be independent, and pickle for a cluster."""
         return (job(self, item) for item in items)

@@ -13,6 +13,7 @@ from gpuquartet.options import Record, Values, number, one_of, option, spelled, 
 
 if TYPE_CHECKING:
     from gpuquartet.backends.queries import Weighting
+    from gpuquartet.trees.species import SpeciesTree
 
 Weights = Literal["auto", "hybrid", "support", "length", "none"]
 Builder = Literal["bme", "nj", "bionj", "upgma"]
@@ -86,6 +87,8 @@ class MethodOptions(Record):
     weighting: Weighting = "none"
     outgroup: tuple[int, ...] = ()
     """Species indices, in the user's order."""
+    start: SpeciesTree | None = None
+    """Where a bootstrap replicate's search begins, if the method shares queries."""
     notes: Notes = field(default_factory=Notes)
 
     def unused_by(self, method: Method) -> list[str]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def run(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
-    return improve(kernels, starting_tree(kernels, options.weighting), options)
+    return improve(kernels, options.start or starting_tree(kernels, options.weighting), options)
 
 
 def improve(kernels: Kernels, start: SpeciesTree, options: MethodOptions) -> SpeciesTree:

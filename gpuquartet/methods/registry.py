@@ -39,6 +39,8 @@ class Method(NamedTuple):
     """Whether its tree comes with lengths in coalescent units, which are the ones to write."""
     all_four_sets: bool = False
     """Whether it counts every four-set, which decides where it is best run."""
+    shares_queries: bool = False
+    """Whether replicates of a gene bootstrap search from ``options.start``, and so ask alike."""
     unweighted_paper: str | None = None
     wording: str = "by its method “{name}”, which follows {paper}"
     weighed: str = "Gene-tree quartets"
@@ -92,7 +94,7 @@ MethodName = Literal[
 ]
 _ENTRIES = (
     Method("quartet", "the tree of highest weighted quartet score, as weighted ASTRAL seeks it",
-           function="quartet:run", options=("constraint",), **_ASTRAL,
+           function="quartet:run", options=("constraint",), shares_queries=True, **_ASTRAL,
            wording="by a heuristic search for the highest quartet score, the criterion of {paper}"),
     Method("refined", "a quartet score in which lineages that join directly count most",
            function="refined:run", options=("constraint",), own_weights="refined:weighting", **_ASTRAL,
@@ -129,7 +131,7 @@ _ENTRIES = (
 GIVEN_TREE = Method("score", "a tree that is given", inputs=("genes", "quartets"), **_ASTRAL,
                     wording="by the quartet score of {paper}")
 ALL_QUARTETS = Method("quartets", "the counts of all quartets", "wQFM", **_COUNTING)
-EXACT_SEARCH = _ENTRIES[0]._replace(function="exact:run", options=())
+EXACT_SEARCH = _ENTRIES[0]._replace(function="exact:run", options=(), shares_queries=False)
 # fmt: on
 
 REGISTRY: dict[str, Method] = {method.name: method for method in _ENTRIES}

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.options import Reading
-from gpuquartet.messages import progress
+from gpuquartet.messages import busy, progress
 from gpuquartet.methods.weights import choose_weights
 from gpuquartet.notes import Notes
 from gpuquartet.options import spelled
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 
     Search = Callable[[Kernels, MethodOptions], SpeciesTree]
 
+_FEWEST_TOGETHER, _MOST_TOGETHER = 8, 128
+_TAXA_TOGETHER = 1 << 18
+
 
 class Bootstrap:
     def __init__(self, run: Run) -> None:
@@ -37,26 +41,35 @@ class Bootstrap:
         self.replicates, self.resample = resampling.bootstrap or 0, resampling.resampled
         resampled = self.resample.replace("both", "genes and sites")
         run.notes.tell(f"Bootstrap: {self.replicates} replicates, resampling {resampled}")
-
-    def trees(self, search: Search) -> list[SpeciesTree]:
-        """The replicates' trees, over the genes' taxa. Each lacks the taxa that its sample lost."""
-        run, kernels = self.run, self.run.kernels
         # Whatever a method notes, it would repeat for each replicate, and says again for the main tree.
-        options = replace(run.options, notes=Notes(quiet=True))
-        rng = np.random.default_rng(options.seed)
+        self.options = replace(run.options, notes=Notes(quiet=True))
+        rng = np.random.default_rng(self.options.seed)
         if self.resample == "genes":
-            samples = self._gene_samples(kernels, rng)
+            self.samples = self._gene_samples(run.kernels, rng)
         else:
             pool, gene_of = self._bootstrap_trees()
             title = "Weights of bootstrap trees"
-            weighting = choose_weights(pool, options.weights, run.method.weights, run.notes, title)
-            options = replace(options, weighting=run.weighting_of(pool, weighting))
-            samples = self._site_samples(pool, gene_of, rng)
+            weighting = choose_weights(pool, self.options.weights, run.method.weights, run.notes, title)
+            self.options = replace(self.options, weighting=run.weighting_of(pool, weighting))
+            self.samples = self._site_samples(pool, gene_of, rng)
+
+    def trees(self, search: Search, main: SpeciesTree) -> list[SpeciesTree]:
+        """The replicates' trees, over the genes' taxa. Each lacks the taxa that its sample lost."""
+        run, kernels = self.run, self.run.kernels
         trees = []
-        with progress("Bootstrap", self.replicates, "replicate") as advance:
-            for tree in kernels.each(partial(_replicate, search, options), samples):
-                trees.append(tree)
-                advance(1)
+        if run.method.shares_queries and self.resample == "genes":
+            # All the machines of a cluster get a batch, and all replicates' answers fit in memory.
+            size = min(-(-self.replicates // kernels.machines), _MOST_TOGETHER)
+            size = min(size, max(_FEWEST_TOGETHER, _TAXA_TOGETHER // len(kernels.taxa)))
+            batches = iter(lambda: list(islice(self.samples, size)), [])
+            with busy("Bootstrap"):
+                for batch in kernels.each(partial(_together, search, self.options, main), batches):
+                    trees += batch
+        else:
+            with progress("Bootstrap", self.replicates, "replicate") as advance:
+                for tree in kernels.each(partial(_replicate, search, self.options), self.samples):
+                    trees.append(tree)
+                    advance(1)
         if incomplete := sum(len(tree.leaf_order) < len(kernels.taxa) for tree in trees):
             run.notes.warn(
                 f"{incomplete} of {len(trees)} bootstrap replicates drew no gene with some taxon; they do "
@@ -97,7 +110,7 @@ class Bootstrap:
             if holds[drawn > 0].any(axis=0).all():
                 yield drawn
             else:
-                yield replace(edit.select(genes, np.flatnonzero(drawn)), weight=drawn[drawn > 0])
+                yield edit.select(genes, np.flatnonzero(drawn)).reweighted(drawn[drawn > 0])
 
     def _site_samples(
         self, pool: GeneTrees, gene_of: np.ndarray, rng: np.random.Generator
@@ -121,6 +134,23 @@ class Bootstrap:
             first = np.repeat(unused - (np.cumsum(counts) - counts), counts)
             yield edit.select(pool, shuffled[first + np.arange(len(first))])
             unused = unused + counts
+
+
+def _together(
+    search: Search, options: MethodOptions, main: SpeciesTree, kernels: Kernels, samples: list[Any]
+) -> list[SpeciesTree]:
+    """Replicates that only reweight the genes start from the main tree, and share their queries."""
+    from gpuquartet.methods.search.replicates import search_together
+
+    weights = [sample for sample in samples if not isinstance(sample, GeneTrees)]
+    started = replace(options, start=main)
+    found = weights and search_together(
+        lambda each: search(each, started), kernels, options.weighting, np.array(weights)
+    )
+    return [
+        _replicate(search, options, kernels, sample) if isinstance(sample, GeneTrees) else found.pop(0)
+        for sample in samples
+    ]
 
 
 def _replicate(search: Search, options: MethodOptions, kernels: Kernels, sample: Any) -> SpeciesTree:

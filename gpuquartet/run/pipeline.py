@@ -139,13 +139,16 @@ class Run:
         self.request.annotation.check_input(self.kernels)
         options = self.options
         self.notes.tell(f"Method: {self.method.name}, on {self.kernels.backend.name}")
-        replicates = []
+        bootstrap = None
         if self.request.resampling.bootstrap:
             from gpuquartet.run.bootstrap import Bootstrap
 
-            replicates = Bootstrap(self).trees(partial(run_replicate, self.method, observe=observe))
+            bootstrap = Bootstrap(self)
         with busy("Building the tree"):
-            return run_method(self.method, self.kernels, options), replicates
+            tree = run_method(self.method, self.kernels, options)
+        return tree, bootstrap.trees(
+            partial(run_replicate, self.method, observe=observe), tree
+        ) if bootstrap else []
 
     def read_tree(self, source: Any) -> SpeciesTree:
         from gpuquartet.io.read.species_trees import read_species_tree

@@ -88,6 +88,10 @@ class ClusterKernels(Kernels):
         call = partial(worker.run_job, worker.quartet_counts, self._weights())
         return request.combine(list(self._for_tiles.map(call, tiles)))
 
+    @property
+    def machines(self) -> int:
+        return len(self.backend.pool.workers())
+
     def each(self, job: Callable[[Kernels, Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         return self._for_jobs.map(partial(worker.run_job, job, self._weights()), items)
 
