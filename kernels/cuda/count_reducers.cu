@@ -1,27 +1,40 @@
 // quartet_counts: from the counts of a batch of slabs to counts of groups, and to matrices.
 //
 // Every sum gathers its terms slab by slab, so no atomics are needed, and the order of additions does not
-// depend on how slabs are batched.
+// depend on how slabs are batched. A matrix is summed from *values* in fixed point, laid out as 3 × rows.
 #include "common/count_values.hpp"
 #include "cuda/slabs.cuh"
 
 namespace gq {
 
 constexpr int kThreads = 128;
+constexpr int kLowBits = 32;
 
-GQ_INLINE double combined(CountReducer reducer, double a, double b) {
-  return reducer == CountReducer::log_max ? fmax(a, b) : a + b;
+GQ_INLINE Index combined(CountReducer reducer, Index a, Index b) {
+  return reducer == CountReducer::log_max ? max(a, b) : a + b;
 }
 
-// One thread per row: replaces counts by the reducer's values.
+// One thread per row: replaces counts by smoothed frequencies.
 GQ_KERNEL(kThreads)
-take_values(double* __restrict__ rows, Index row_count, int reducer) {
+smooth_rows(double* __restrict__ rows, Index row_count) {
   const Index row = thread_number();
   if (row >= row_count) return;
   const double counts[3] = {rows[3 * row], rows[3 * row + 1], rows[3 * row + 2]};
   double values[3];
-  count_values(CountReducer(reducer), counts, values);
+  count_values(CountReducer::smoothed, counts, values);
   GQ_UNROLL for (int t = 0; t < 3; ++t) rows[3 * row + t] = values[t];
+}
+
+// One thread per row, of counts that no table of logarithms covers. `one` is 1 in fixed point.
+GQ_KERNEL(kThreads)
+take_values(const double* __restrict__ rows, Index row_count, int reducer, double one,
+            Index* __restrict__ values) {
+  const Index row = thread_number();
+  if (row >= row_count) return;
+  const double counts[3] = {rows[3 * row], rows[3 * row + 1], rows[3 * row + 2]};
+  double exact[3];
+  matrix_values(CountReducer(reducer), counts, exact, NaturalLog());
+  GQ_UNROLL for (int t = 0; t < 3; ++t) values[t * row_count + row] = Index(exact[t] * one + 0.5);
 }
 
 // One thread per slab of members and pair of groups (c, d): sums over the members of c and d.
@@ -67,52 +80,72 @@ pool_first_pair(const Index* __restrict__ group_slabs, const Index* __restrict__
 }
 
 // One thread per slab (a, b) and group x. `margins` is slabs × 3 × groups: what the slab gives the entries
-// (a, b) by its four-sets with c = x, (a, x) and (b, x).
+// (a, b) by its four-sets with d = x, (a, x) and (b, x).
 GQ_KERNEL(kThreads)
-sum_margins(const Index* __restrict__ slabs, int slab_count, const double* __restrict__ rows, int groups,
-            int reducer_number, double* __restrict__ margins) {
+sum_margins(const Index* __restrict__ slabs, int slab_count, const Index* __restrict__ values,
+            Index row_count, int groups, int reducer_number, Index* __restrict__ margins) {
   const CountReducer reducer = CountReducer(reducer_number);
   const Index number = thread_number() / groups;
   if (number >= slab_count) return;
   const Slab slab = slab_at(slabs, number);
   const int x = thread_number() % groups;
   if (x < slab.first) return;
-  double to_ab = 0.0, to_ax = 0.0, to_bx = 0.0;
+  Index to_ab = 0, to_ax = 0, to_bx = 0;
   for (int y = slab.first; y < groups; ++y) {
     if (y == x) continue;
-    const double* values = rows + 3 * slab.row_of(min(x, y), max(x, y), groups);
-    to_ab = combined(reducer, to_ab, x < y ? values[0] : 0.0);
-    to_ax = combined(reducer, to_ax, values[x < y ? 1 : 2]);
-    to_bx = combined(reducer, to_bx, values[x < y ? 2 : 1]);
+    const Index* value = values + slab.row_of(min(x, y), max(x, y), groups);
+    const Index second = value[row_count], third = value[2 * row_count];
+    to_ab = combined(reducer, to_ab, y < x ? value[0] : 0);
+    to_ax = combined(reducer, to_ax, x < y ? second : third);
+    to_bx = combined(reducer, to_bx, x < y ? third : second);
   }
-  double* margin = margins + 3 * number * groups + x;
+  Index* margin = margins + 3 * number * groups + x;
   margin[0] = to_ab;
   margin[groups] = to_ax;
   margin[2 * groups] = to_bx;
 }
 
-// One thread per entry x < y of the matrix, which also keeps its mirror image.
+// One thread per entry x < y. `limbs` is 2 × entries: a sum outgrows 64 bits, so its terms' low and high bits
+// are added apart.
 GQ_KERNEL(kThreads)
-add_to_matrix(const Index* __restrict__ slabs, int slab_count, const double* __restrict__ rows,
-              const double* __restrict__ margins, int groups, int reducer_number,
-              double* __restrict__ matrix) {
-  const CountReducer reducer = CountReducer(reducer_number);
-  if (thread_number() >= pairs_among(groups)) return;
-  const Pair entry = pair_of_rank(thread_number(), groups);
+add_to_matrix(const Index* __restrict__ slabs, int slab_count, const Index* __restrict__ values,
+              const Index* __restrict__ margins, int groups, int reducer_number, Index* __restrict__ limbs) {
+  const Index rank = thread_number(), entries = pairs_among(groups);
+  if (rank >= entries) return;
+  const Pair entry = pair_of_rank(rank, groups);
   const int x = entry.low, y = entry.high;
-  double sum = matrix[Index(x) * groups + y];
+  Index low = limbs[rank], high = limbs[entries + rank];
+  const auto take = [&](Index term) {
+    if (CountReducer(reducer_number) == CountReducer::log_max) {
+      low = max(low, term);
+    } else {
+      low += unsigned(term);
+      high += term >> kLowBits;
+    }
+  };
   for (Index number = 0; number < slab_count; ++number) {
     const Slab slab = slab_at(slabs, number);
-    const double* margin = margins + 3 * number * groups;
+    const Index* margin = margins + 3 * number * groups;
     if (slab.b < x) {
-      sum = combined(reducer, sum, rows[3 * slab.row_of(x, y, groups)]);
+      take(values[slab.row_of(x, y, groups)]);
     } else if (slab.b < y && (slab.a == x || slab.b == x)) {
-      sum = combined(reducer, sum, margin[(slab.a == x ? groups : 2 * groups) + y]);
+      take(margin[(slab.a == x ? groups : 2 * groups) + y]);
     } else if (slab.a == x && slab.b == y) {
-      for (int c = slab.first; c < groups; ++c) sum = combined(reducer, sum, margin[c]);
+      for (int c = slab.first; c < groups; ++c) take(margin[c]);
     }
   }
-  matrix[Index(x) * groups + y] = matrix[Index(y) * groups + x] = sum;
+  limbs[rank] = low;
+  limbs[entries + rank] = high;
+}
+
+// One thread per entry x < y, which also writes its mirror image.
+GQ_KERNEL(kThreads)
+finish_matrix(const Index* __restrict__ limbs, int groups, double one, double* __restrict__ matrix) {
+  const Index rank = thread_number(), entries = pairs_among(groups);
+  if (rank >= entries) return;
+  const Pair entry = pair_of_rank(rank, groups);
+  const double sum = double(limbs[entries + rank]) * double(Index(1) << kLowBits) + double(limbs[rank]);
+  matrix[Index(entry.low) * groups + entry.high] = matrix[Index(entry.high) * groups + entry.low] = sum / one;
 }
 
 }  // namespace gq

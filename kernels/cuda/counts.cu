@@ -4,6 +4,10 @@
 // differs from both ac ^ bd and ad ^ bc; those two are then equal, and in a star all three are. The test
 // needs no carries, so it runs on 32 genes at once, a bit of the node numbers at a time, from a table of
 // pairs.
+//
+// Genes are added up in integers, their weights being whole multiples of a unit. Such *tallies* are laid out
+// as 3 × rows.
+#include "common/count_values.hpp"
 #include "cuda/ancestors.cuh"
 #include "cuda/slabs.cuh"
 
@@ -78,13 +82,15 @@ slice_pairs(const int* __restrict__ tables, int words, int levels, int members,
 // numbered from the last member backwards, so a small slab uses the first few. Slabs vary fastest, because
 // they share the planes of (c, d).
 //
-// Genes are sorted by weight, and a *segment* is those of one word that have the same. They are counted in
-// integers until a segment `closes`. `counts` goes on from the last launch unless this is the first word.
-GQ_KERNEL(kThreads)
+// Genes are sorted by weight, and a *segment* is those of one word that have the same. The launch takes the
+// segments from `first_segment` to `end_segment` that lie in its words, and goes on from `tallies` if it
+// `resumes`. Unless `reducer` is `counts`, it leaves that reducer's values in their place, from `logarithms`.
+GQ_KERNEL(kThreads, 2)
 count_slabs(const Index* __restrict__ slabs, int slab_count, const unsigned* __restrict__ planes,
             int first_word, int end_word, int levels, int members, const int* __restrict__ first_segments,
-            const unsigned* __restrict__ segment_genes, const double* __restrict__ segment_weights,
-            const int* __restrict__ closes, double* __restrict__ counts) {
+            const unsigned* __restrict__ segment_genes, const Index* __restrict__ segment_weights,
+            int first_segment, int end_segment, int resumes, int reducer,
+            const Index* __restrict__ logarithms, Index row_count, Index* __restrict__ tallies) {
   const Slab slab = slab_at(slabs, blockIdx.x % slab_count);
   const Pair tile = unrank_pair(blockIdx.x / slab_count);
   const int last_c = members - 1 - tile.high * kTile - int(threadIdx.x / kTile) * kRowsEach;
@@ -96,16 +102,17 @@ count_slabs(const Index* __restrict__ slabs, int slab_count, const unsigned* __r
   const unsigned ab = rank_of_pair(slab.a, slab.b, members);
   const unsigned ad = rank_of_pair(slab.a, d, members), bd = rank_of_pair(slab.b, d, members);
   unsigned ac[kRowsEach], bc[kRowsEach], cd[kRowsEach];
-  int whole[kRowsEach][3] = {};
-  const auto row_of = [&](int r) { return counts + 3 * slab.row_of(last_c - r, d, members); };
+  const auto tally = [&](int r, int t) -> Index& {
+    return tallies[t * row_count + slab.row_of(last_c - r, d, members)];
+  };
   const auto inside = [&](int r) { return last_c - r >= slab.first && last_c - r < own_d; };
-  double sums[kRowsEach][3];
+  Index sums[kRowsEach][3];
   GQ_UNROLL for (int r = 0; r < kRowsEach; ++r) {
     const int c = max(last_c - r, slab.first);
     ac[r] = rank_of_pair(slab.a, c, members);
     bc[r] = rank_of_pair(slab.b, c, members);
     cd[r] = rank_of_pair(min(c, d - 1), d, members);
-    GQ_UNROLL for (int t = 0; t < 3; ++t) sums[r][t] = first_word > 0 && inside(r) ? row_of(r)[t] : 0.0;
+    GQ_UNROLL for (int t = 0; t < 3; ++t) sums[r][t] = resumes && inside(r) ? tally(r, t) : 0;
   }
 
   const Index pairs = pairs_among(members);
@@ -121,50 +128,58 @@ count_slabs(const Index* __restrict__ slabs, int slab_count, const unsigned* __r
     }
     GQ_UNROLL for (int r = 0; r < kRowsEach; ++r) present[r] = plane[ab] & plane[cd[r]];
     plane += pairs;
-    for (int segment = first_segments[word]; segment < first_segments[word + 1]; ++segment) {
+    const int end = min(end_segment, first_segments[word + 1]);
+    for (int segment = max(first_segment, first_segments[word]); segment < end; ++segment) {
+      const Index weight = segment_weights[segment];
       GQ_UNROLL for (int r = 0; r < kRowsEach; ++r) {
         const unsigned genes = present[r] & segment_genes[segment];
-        whole[r][0] += __popc(genes & unlike_second[r] & unlike_third[r]);
-        whole[r][1] += __popc(genes & unlike_second[r] & ~unlike_third[r]);
-        whole[r][2] += __popc(genes & ~unlike_second[r] & unlike_third[r]);
-      }
-      if (!closes[segment] && segment + 1 < first_segments[end_word]) continue;
-      GQ_UNROLL for (int r = 0; r < kRowsEach; ++r) {
-        GQ_UNROLL for (int t = 0; t < 3; ++t) {
-          sums[r][t] += segment_weights[segment] * whole[r][t];
-          whole[r][t] = 0;
-        }
+        sums[r][0] += weight * unsigned(__popc(genes & unlike_second[r] & unlike_third[r]));
+        sums[r][1] += weight * unsigned(__popc(genes & unlike_second[r] & ~unlike_third[r]));
+        sums[r][2] += weight * unsigned(__popc(genes & ~unlike_second[r] & unlike_third[r]));
       }
     }
   }
 
   GQ_UNROLL for (int r = 0; r < kRowsEach; ++r) {
     if (!inside(r)) continue;
-    GQ_UNROLL for (int t = 0; t < 3; ++t) row_of(r)[t] = sums[r][t];
+    if (CountReducer(reducer) != CountReducer::counts) {
+      const int counts[3] = {int(sums[r][0]), int(sums[r][1]), int(sums[r][2])};
+      matrix_values(CountReducer(reducer), counts, sums[r], [&](int x) { return logarithms[x]; });
+    }
+    GQ_UNROLL for (int t = 0; t < 3; ++t) tally(r, t) = sums[r][t];
   }
 }
 
-// One thread per listed four-set of members, which needs no table of pairs. Adds to `counts`.
+// One thread per listed four-set of members, which needs no table of pairs. `weights` are those of `tables`.
 GQ_KERNEL(kThreads)
-count_listed(const int* __restrict__ sets, int set_count, const int* __restrict__ tables,
-             const int* __restrict__ genes, int gene_count, const double* __restrict__ weights, int levels,
-             int members, double* __restrict__ counts) {
+count_listed(const int* __restrict__ sets, Index row_count, const int* __restrict__ tables, int gene_count,
+             const Index* __restrict__ weights, int levels, int members, int resumes,
+             Index* __restrict__ tallies) {
   const Index row = thread_number();
-  if (row >= set_count) return;
+  if (row >= row_count) return;
   const int a = sets[4 * row], b = sets[4 * row + 1], c = sets[4 * row + 2], d = sets[4 * row + 3];
-  double sums[3] = {counts[3 * row], counts[3 * row + 1], counts[3 * row + 2]};
+  Index sums[3];
+  GQ_UNROLL for (int t = 0; t < 3; ++t) sums[t] = resumes ? tallies[t * row_count + row] : 0;
   for (int i = 0; i < gene_count; ++i) {
     const Candidates gene = candidates_of(tables, i, levels, members);
-    const double weight =
-        (gene.leaf(a) | gene.leaf(b) | gene.leaf(c) | gene.leaf(d)) < 0 ? 0 : weights[genes[i]];
+    const Index weight = (gene.leaf(a) | gene.leaf(b) | gene.leaf(c) | gene.leaf(d)) < 0 ? 0 : weights[i];
     const int first = gene.ancestor(a, b) ^ gene.ancestor(c, d);
     const bool unlike_second = first != (gene.ancestor(a, c) ^ gene.ancestor(b, d));
     const bool unlike_third = first != (gene.ancestor(a, d) ^ gene.ancestor(b, c));
-    sums[0] += unlike_second && unlike_third ? weight : 0.0;
-    sums[1] += unlike_second && !unlike_third ? weight : 0.0;
-    sums[2] += !unlike_second && unlike_third ? weight : 0.0;
+    sums[0] += unlike_second && unlike_third ? weight : 0;
+    sums[1] += unlike_second && !unlike_third ? weight : 0;
+    sums[2] += !unlike_second && unlike_third ? weight : 0;
   }
-  GQ_UNROLL for (int t = 0; t < 3; ++t) counts[3 * row + t] = sums[t];
+  GQ_UNROLL for (int t = 0; t < 3; ++t) tallies[t * row_count + row] = sums[t];
+}
+
+// One thread per count: turns tallies of this unit into rows × 3 counts, or adds them if it `resumes`.
+GQ_KERNEL(kThreads)
+add_tallies(const Index* __restrict__ tallies, Index row_count, double unit, int resumes,
+            double* __restrict__ counts) {
+  const Index entry = thread_number();
+  if (entry >= 3 * row_count) return;
+  counts[entry] = (resumes ? counts[entry] : 0.0) + unit * double(tallies[entry % 3 * row_count + entry / 3]);
 }
 
 // One thread per count of a chosen row: adds the row's choices of individuals that lie between `first_choice`

@@ -96,6 +96,21 @@ def test_reweighting_leaves_the_original_alone(backend):
     check(kernels.reweighted(np.zeros(len(genes))), replace(request, reducer=CountReducer.LOG_SUM))
 
 
+@pytest.mark.parametrize("decades", [0, 3, 30, 300])
+def test_weights_of_any_range(backend, decades):
+    """With most taxa missing, some four-sets rest on the lightest genes alone."""
+    genes, rng = random_genes(8, 70, seed=5, missing=0.5), np.random.default_rng(decades)
+    weight = rng.uniform(1, 2, 70) * 10 ** rng.uniform(-decades, min(decades, 12), 70)
+    request = CountRequest.of(genes.species_of)
+    for weights in weight, np.ceil(weight):
+        kernels = backend.load(genes).reweighted(weights)
+        expected = slow_result(genes, weights, request)
+        for asked in request, replace(request, chosen=request.four_sets()):
+            np.testing.assert_allclose(backend.to_host(kernels.quartet_counts(asked)), expected, rtol=1e-13)
+        for reducer in CountReducer.DOMINANT, CountReducer.LOG_UNSEEN:
+            check(kernels, replace(request, reducer=reducer))
+
+
 def test_ties_survive_rounding(backend):
     genes = random_genes(4, 30, seed=3)
     shown = np.array([slow_counts(genes, row, genes.species_of, [(0, 1, 2, 3)])[0] for row in np.eye(30)])

@@ -13,10 +13,11 @@ from gpuquartet.backends.cuda.programs import program
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest
     from gpuquartet.backends.cuda import CudaKernels
+    from gpuquartet.backends.cuda.count_weights import Band
     from gpuquartet.backends.interface import Array
 
 _CHOICES_PER_BATCH = 2**20
-_BYTES_PER_CHOICE = 40
+_BYTES_PER_CHOICE = 64
 _GENE_QUARTETS_PER_LAUNCH = 2**28
 # With few four-sets a launch is as long as one thread's loop.
 _MOST_GENES_PER_LAUNCH = 2**15
@@ -56,16 +57,21 @@ def _count_individuals(kernels: CudaKernels, individuals: NDArray[np.int32]) -> 
     used = np.bincount(individuals.ravel()) > 0
     candidates = Candidates(kernels, np.flatnonzero(used).astype(np.int32))
     sets = device.upload((np.cumsum(used) - 1)[individuals], np.int32)
-    counts = device.zeros((len(sets), 3))
-
-    def take_genes(start: int, stop: int) -> None:
-        device.launch_each(
-            program("counts"), "count_listed", len(sets),
-            sets=sets, set_count=len(sets), tables=candidates.tables(start, stop),
-            genes=candidates.genes[start:stop], gene_count=stop - start, weights=kernels.device_weight,
-            levels=candidates.levels, members=candidates.members, counts=counts,
-        )  # fmt: skip
-
+    multiples = device.upload(candidates.weights.multiples)
     most = min(_MOST_GENES_PER_LAUNCH, _GENE_QUARTETS_PER_LAUNCH // len(sets), candidates.most_genes)
-    device.in_batches(len(candidates.order), candidates.bytes_per_gene, most, take_genes)
+
+    def tally(band: Band, tallies: Array) -> None:
+        def take_genes(start: int, stop: int) -> None:
+            first, end = band.start + start, band.start + stop
+            device.launch_each(
+                program("counts"), "count_listed", len(sets),
+                sets=sets, row_count=len(sets), tables=candidates.tables(first, end), gene_count=end - first,
+                weights=multiples[first:], levels=candidates.levels, members=candidates.members,
+                resumes=start > 0, tallies=tallies,
+            )  # fmt: skip
+
+        device.in_batches(band.stop - band.start, candidates.bytes_per_gene, most, take_genes)
+
+    counts = device.empty((len(sets), 3))
+    candidates.weights.add_up(device, tally, counts)
     return counts

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuquartet.backends.count_requests import CountReducer
+from gpuquartet.backends.cuda.count_weights import Band, WholeWeights
 from gpuquartet.backends.cuda.device import ceil_div
 from gpuquartet.backends.cuda.programs import program
 
@@ -28,10 +30,8 @@ class Candidates:
     def __init__(self, kernels: CudaKernels, members: NDArray[np.int32]) -> None:
         self.kernels, self.members = kernels, len(members)
         self.levels = (int(kernels.genes.size.max()) - 1).bit_length()
-        order = np.argsort(kernels.weight, kind="stable")
-        # One is kept even if none has weight, so that the kernels still write their zeros.
-        self.order = order[kernels.weight[order] != 0] if kernels.weight.any() else order[:1]
-        self.genes = kernels.device.upload(self.order, np.int32)
+        self.weights = WholeWeights(kernels.weight)
+        self.genes = kernels.device.upload(self.weights.order, np.int32)
         member_of = np.full(len(kernels.genes.individuals), -1, np.int32)
         member_of[members] = np.arange(len(members))
         self._member_of = kernels.device.upload(member_of)
@@ -65,45 +65,68 @@ class PairPlanes:
         self._pairs = comb(len(members), 2)
         self._whole: Array | None = None
 
-        weight = kernels.weight[self._candidates.order]
-        self._words = ceil_div(len(weight), bits)
-        changes = np.diff(weight, prepend=np.nan, append=np.nan) != 0
-        starts = np.flatnonzero(changes[:-1] | (np.arange(len(weight)) % bits == 0))
-        ends = np.append(starts[1:], len(weight))
+        self.weights = self._candidates.weights
+        multiples = self.weights.multiples
+        self._words = ceil_div(len(multiples), bits)
+        begins = np.diff(multiples, prepend=-1) != 0
+        begins[::bits] = begins[[band.start for band in self.weights.bands]] = True
+        self._starts = starts = np.flatnonzero(begins)
+        lengths = np.diff(starts, append=len(multiples))
         first_segments = np.searchsorted(starts, np.arange(self._words + 1) * bits)
         self._most_segments = int(np.diff(first_segments).max())
         self._segments = {
             "first_segments": self._device.upload(first_segments, np.int32),
-            "segment_genes": self._device.upload(((1 << (ends - starts)) - 1) << (starts % bits), np.uint32),
-            "segment_weights": self._device.upload(weight[starts]),
-            # Sums of fractions depend on their grouping, which must not depend on where a launch ends.
-            "closes": self._device.upload(changes[ends] | (weight[starts] % 1 != 0), np.int32),
+            "segment_genes": self._device.upload(((1 << lengths) - 1) << (starts % bits), np.uint32),
+            "segment_weights": self._device.upload(multiples[starts]),
         }
 
-    def count(self, slabs: Array, longest: int, counts: Array) -> None:
-        """Fill ``counts`` for slabs in which c and d range over at most ``longest`` members."""
-        code, candidates = program("counts"), self._candidates
-        blocks = comb(ceil_div(longest, code.constants["kTile"]) + 1, 2) * len(slabs)
-        segments = min(_MOST_SEGMENTS_PER_LAUNCH, _ROW_SEGMENTS_PER_LAUNCH // len(counts))
-        step = max(1, segments // self._most_segments)
+    def tally(
+        self,
+        slabs: Array,
+        longest: int,
+        band: Band,
+        tallies: Array,
+        reducer: CountReducer = CountReducer.COUNTS,
+        logarithms: Array | None = None,
+    ) -> None:
+        """Fill 3 × rows ``tallies`` for slabs in which c and d range over at most ``longest`` members.
 
-        def count_words(start: int, stop: int) -> None:
-            planes = self._planes(start, stop) if self._whole is None else self._whole
-            if stop - start == self._words:
-                self._whole = planes
+        Given a reducer that makes a matrix, and a table of logarithms, they become its values.
+        """
+        code, candidates, rows = program("counts"), self._candidates, tallies.shape[1]
+        blocks = comb(ceil_div(longest, code.constants["kTile"]) + 1, 2) * len(slabs)
+        step = max(1, min(_MOST_SEGMENTS_PER_LAUNCH, _ROW_SEGMENTS_PER_LAUNCH // rows) // self._most_segments)
+        first_word, end_word = band.start // self._bits, ceil_div(band.stop, self._bits)
+        first_segment, end_segment = np.searchsorted(self._starts, [band.start, band.stop])
+        if logarithms is None:
+            logarithms = self._device.empty(0, np.int64)
+
+        def tally_words(start: int, stop: int, planes: Array) -> None:
             for word in range(start, stop, step):
+                end = min(stop, word + step)
                 self._device.launch(
                     code, "count_slabs", blocks,
                     slabs=slabs, slab_count=len(slabs), planes=planes[word - start :], first_word=word,
-                    end_word=min(stop, word + step), levels=candidates.levels, members=candidates.members,
-                    counts=counts, **self._segments,
+                    end_word=end, levels=candidates.levels, members=candidates.members, **self._segments,
+                    first_segment=first_segment, end_segment=end_segment, resumes=word > first_word,
+                    reducer=int(reducer if end == end_word else CountReducer.COUNTS), logarithms=logarithms,
+                    row_count=rows, tallies=tallies,
                 )  # fmt: skip
+
+        def build_and_tally(start: int, stop: int) -> None:
+            if stop <= first_word or start >= end_word:
+                return
+            planes = self._planes(start, stop)
+            if stop - start == self._words:
+                self._whole = planes
+            first = max(start, first_word)
+            tally_words(first, min(stop, end_word), planes[first - start :])
 
         if self._whole is None:
             bytes_each = 4 * (candidates.levels + 1) * self._pairs + self._bits * candidates.bytes_per_gene
-            self._device.in_batches(self._words, bytes_each, self._words, count_words)
+            self._device.in_batches(self._words, bytes_each, self._words, build_and_tally)
         else:
-            count_words(0, self._words)
+            tally_words(first_word, end_word, self._whole[first_word:])
 
     def _planes(self, start: int, stop: int) -> Array:
         candidates, bits = self._candidates, self._bits

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from math import comb
+from functools import partial
+from math import comb, frexp, log, log1p
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
 from gpuquartet.backends.cuda.count_chosen import count_chosen
 from gpuquartet.backends.cuda.count_tables import PairPlanes
+from gpuquartet.backends.cuda.count_weights import SUM_BITS
 from gpuquartet.backends.cuda.programs import program
 from gpuquartet.errors import BackendError
 
@@ -22,6 +24,10 @@ _ROWS_PER_BATCH = 2**24
 _BYTES_PER_ROW = 24
 # Pairs are numbered in 32 bits.
 _MOST_MEMBERS = 2**16
+# The table of logarithms has three entries for each gene.
+_MOST_TABULATED_WEIGHT = 2**18
+# WEIGHTED's longest branch short of unanimity: the logarithm of one over the tolerance of ties.
+_LONGEST_BRANCH = 28
 
 
 def quartet_counts(kernels: CudaKernels, request: CountRequest) -> Array:
@@ -50,33 +56,45 @@ class _Counter:
 
     def result(self) -> Array:
         device, request, groups = self.device, self.request, self.request.groups
-        reducer = request.reducer
         a, b = np.nonzero(
             np.less.outer(request.first, request.second) & (np.array(request.second) < groups - 2)
         )
         a, b = a + request.first.start, b + request.second.start
         first_rows = _slab_table(a, b, b + 1, groups)[0][:, 3]
+        matrix = None if request.reducer.gives_rows else _Matrix(self)
         result = device.zeros(request.shape)
+        # Slabs differ widely in size, so a batch is measured in loads as large as the largest slab. Each
+        # slab also costs its margins.
+        load = comb(groups - 1 - int(b.min()), 2) + groups
+        load_of = (first_rows + groups * np.arange(len(a))) // load
 
-        def take_slabs(start: int, stop: int) -> None:
+        def take_loads(first_load: int, end_load: int) -> None:
+            start, stop = np.searchsorted(load_of, [first_load, end_load])
             table, count = _slab_table(a[start:stop], b[start:stop], b[start:stop] + 1, groups)
             slabs, offset = device.upload(table), int(first_rows[start])
-            rows = result[offset : offset + count] if reducer.gives_rows else device.empty((count, 3))
-            if self.members == groups:
-                self._count_members(table, slabs, rows)
+            if matrix is None:
+                self.count(table, slabs, result[offset : offset + count])
             else:
-                self._count_groups(table, slabs, rows)
-            if not reducer.gives_rows:
-                self._add_to_matrix(slabs, rows, result)
+                matrix.add(table, slabs, count)
 
-        largest = comb(groups - 1 - int(b.min()), 2) + groups
-        device.in_batches(len(a), _BYTES_PER_ROW * largest, _ROWS_PER_BATCH // largest, take_slabs)
+        device.in_batches(
+            int(load_of[-1]) + 1, 2 * _BYTES_PER_ROW * load, _ROWS_PER_BATCH // load, take_loads
+        )
+        if matrix is not None:
+            matrix.finish(result)
         return result
 
+    def count(self, table: NDArray[np.int64], slabs: Array, rows: Array) -> None:
+        """Fill the rows of some slabs of groups."""
+        (self._count_members if self.members == self.request.groups else self._count_groups)(
+            table, slabs, rows
+        )
+
     def _count_members(self, table: NDArray[np.int64], slabs: Array, rows: Array) -> None:
-        self.planes.count(slabs, self.members - int(table[:, 2].min()), rows)
+        tally = partial(self.planes.tally, slabs, self.members - int(table[:, 2].min()))
+        self.planes.weights.add_up(self.device, tally, rows)
         if self.request.reducer == CountReducer.SMOOTHED:
-            self._take_values(rows)
+            self.device.launch_each(self.code, "smooth_rows", len(rows), rows=rows, row_count=len(rows))
 
     def _count_groups(self, table: NDArray[np.int64], group_slabs: Array, rows: Array) -> None:
         """Each slab of groups has a *part*, a slab of members, for each choice from its first two groups."""
@@ -111,26 +129,50 @@ class _Counter:
         # A slab also costs its row of the table, and a block however few its four-sets.
         largest = comb(self.members - int(starts[table[:, 2].min()]), 2) + 64
         device.in_batches(
-            int(first_parts[-1]), 2 * _BYTES_PER_ROW * largest, _ROWS_PER_BATCH // largest, take_parts
+            int(first_parts[-1]), 3 * _BYTES_PER_ROW * largest, _ROWS_PER_BATCH // largest, take_parts
         )
 
-    def _take_values(self, rows: Array) -> None:
-        self.device.launch_each(
-            self.code,
-            "take_values",
-            len(rows),
-            rows=rows,
-            row_count=len(rows),
-            reducer=int(self.request.reducer),
-        )
 
-    def _add_to_matrix(self, slabs: Array, rows: Array, matrix: Array) -> None:
-        groups = self.request.groups
+class _Matrix:
+    """A reducer's matrix, which is summed in fixed point and so does not depend on the order of its terms."""
+
+    def __init__(self, counter: _Counter) -> None:
+        self.counter, self.device, self.code = counter, counter.device, counter.code
+        self.groups, self.reducer = counter.request.groups, counter.request.reducer
+        weights = counter.planes.weights
+        # As fine as lets a margin, which has a value from each group, fit in 64 bits.
+        largest = _LONGEST_BRANCH + log1p(weights.total) + 4 * log(counter.members)
+        bits = SUM_BITS - frexp(largest * self.groups)[1]
+        self.one = 1.0 if self.reducer == CountReducer.DOMINANT else 2.0**bits
+        self.limbs = self.device.zeros((2, comb(self.groups, 2)), np.int64)
+        self.logarithms = None
+        if weights.are_whole and weights.total <= _MOST_TABULATED_WEIGHT and counter.members == self.groups:
+            numbers = np.arange(3 * int(weights.total) + 4).clip(1)
+            self.logarithms = self.device.upload(np.rint(np.log(numbers) * self.one), np.int64)
+
+    def add(self, table: NDArray[np.int64], slabs: Array, count: int) -> None:
+        device, groups, planes = self.device, self.groups, self.counter.planes
+        values = device.empty((3, count), np.int64)
+        margins = device.empty((len(slabs), 3, groups), np.int64)
+        if self.logarithms is None:
+            rows = device.empty((count, 3))
+            self.counter.count(table, slabs, rows)
+            device.launch_each(
+                self.code, "take_values", count,
+                rows=rows, row_count=count, reducer=int(self.reducer), one=self.one, values=values,
+            )  # fmt: skip
+        else:
+            (band,) = planes.weights.bands
+            planes.tally(slabs, groups - int(table[:, 2].min()), band, values, self.reducer, self.logarithms)
         arguments = {
-            "slabs": slabs, "slab_count": len(slabs), "rows": rows, "groups": groups,
-            "margins": self.device.empty((len(slabs), 3, groups)),
-            "reducer_number": int(self.request.reducer),
+            "slabs": slabs, "slab_count": len(slabs), "values": values, "groups": groups, "margins": margins,
+            "reducer_number": int(self.reducer),
         }  # fmt: skip
-        self._take_values(rows)
-        self.device.launch_each(self.code, "sum_margins", len(slabs) * groups, **arguments)
-        self.device.launch_each(self.code, "add_to_matrix", comb(groups, 2), matrix=matrix, **arguments)
+        device.launch_each(self.code, "sum_margins", len(slabs) * groups, row_count=count, **arguments)
+        device.launch_each(self.code, "add_to_matrix", comb(groups, 2), limbs=self.limbs, **arguments)
+
+    def finish(self, result: Array) -> None:
+        self.device.launch_each(
+            self.code, "finish_matrix", comb(self.groups, 2),
+            limbs=self.limbs, groups=self.groups, one=self.one, matrix=result,
+        )  # fmt: skip

@@ -53,8 +53,9 @@ def unfolded(kernels):
     return kernels.group_quartets(Queries(order.ravel(), ranges), "hybrid", Reducer.SUM)
 
 
-def counts(reducer, anchors=0, by_species=True):
+def counts(reducer, anchors=0, by_species=True, whole=False):
     def call(kernels):
+        kernels = kernels.reweighted(np.ceil(kernels.weight)) if whole else kernels
         genes = kernels.genes
         group_of = genes.species_of if by_species else np.arange(len(genes.individuals))
         return kernels.quartet_counts(CountRequest.of(group_of, reducer, anchors))
@@ -87,6 +88,7 @@ WORKLOADS = {
     "counts smoothed": counts(CountReducer.SMOOTHED, anchors=1),
     "counts summed": counts(CountReducer.LOG_SUM),
     "counts anchored": counts(CountReducer.LOG_MAX, anchors=2, by_species=False),
+    "counts tabulated": counts(CountReducer.WEIGHTED, anchors=2, by_species=False, whole=True),
     "counts chosen": chosen(30),
     "posteriors": posteriors,
 }
