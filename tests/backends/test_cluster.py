@@ -17,7 +17,7 @@ import pytest
 from distributed import Client
 
 import gpuquartet as gq
-from gpuquartet.backends.cluster import connect, connection, kernels, pool, sharing
+from gpuquartet.backends.cluster import connect, connection, gpus, kernels, pool, sharing
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.interface import Kernels
@@ -319,6 +319,7 @@ def test_a_scheduler_without_workers_or_that_dies_is_reported(tmp_path, monkeypa
 
 
 def test_local_workers_get_a_gpu_each_and_end_with_the_run(monkeypatch):
+    monkeypatch.setattr(gpus, "_cards", lambda: None)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3,5")
     loaded = connect(None, "cpu").load(random_genes(5, 2, seed=4))
     seen = dict(loaded.each(lambda loaded, item: (os.environ["CUDA_VISIBLE_DEVICES"], os.getpid()), range(2)))
@@ -332,6 +333,7 @@ def test_local_workers_get_a_gpu_each_and_end_with_the_run(monkeypatch):
 
 def test_the_command_ends_quietly_with_local_workers(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    monkeypatch.setenv("PATH", "")
     run = subprocess.run(
         [*INFER, "--local-gpus", "--backend", "cpu", "--quiet"], capture_output=True, text=True
     )

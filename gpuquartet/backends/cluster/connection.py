@@ -19,6 +19,7 @@ from typing import Any
 
 from distributed import Client, LocalCluster
 
+from gpuquartet.backends.cluster.gpus import visible_gpus
 from gpuquartet.backends.cluster.pool import Pool
 from gpuquartet.backends.cpu import default_threads
 from gpuquartet.errors import BackendError, InputError
@@ -82,19 +83,6 @@ def _address(where: str) -> str:
     if where.endswith(".json") or Path(where).is_file():
         return str(json.loads(Path(where).read_bytes())["address"])
     return where
-
-
-def visible_gpus() -> list[str]:
-    """This process's GPUs, as CUDA_VISIBLE_DEVICES would name them."""
-    if (listed := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
-        names = [name.strip() for name in listed.split(",")]
-        # CUDA ignores everything from the first invalid entry on.
-        return names[: next((i for i, name in enumerate(names) if name[:1] in ("", "-")), None)]
-    query = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
-    try:
-        return subprocess.run(query, capture_output=True, text=True, check=True).stdout.split()
-    except (OSError, subprocess.CalledProcessError):
-        return []
 
 
 def _start_local(threads: int | None, opened: ExitStack) -> Client:
