@@ -1,10 +1,12 @@
 """What is particular to JAX. tests/kernels holds its kernels to their definitions."""
 
 import os
+import re
 import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from threading import get_ident
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +17,7 @@ import gpuquartet as gq
 from gpuquartet.backends.count_requests import CountRequest
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.jax import JaxBackend, ancestors, counts, groups, paths, posterior
+from gpuquartet.backends.jax.scatter import added_at
 from gpuquartet.backends.jax.width import wide
 from gpuquartet.backends.trials import Trial, trials_for
 from gpuquartet.methods.registry import REGISTRY
@@ -169,10 +172,55 @@ def test_every_program_lowers_for_cuda_and_is_right_in_a_gpu_s_tiles(monkeypatch
         assert trial.mismatch(found, expected) is None
     assert {name for name, *_ in lowered} == {name for _, name in programs} and len(programs) >= 7
     assert not any("callback" in text for text in lowered.values())
+    # Floats that several updates add to one place would be added in any order.
+    scatters = re.findall(r'"stablehlo.scatter".*?stablehlo.return', "".join(lowered.values()), re.DOTALL)
+    sums = [scatter for scatter in scatters if re.search(r"stablehlo.add .*<f\d+>", scatter)]
+    assert sums and all("unique_indices = true" in scatter for scatter in sums)
+
+
+@pytest.mark.parametrize("shape", [(1,), (37,), (64, 3)])
+def test_sums_in_a_fixed_order(shape):
+    rng = np.random.default_rng(0)
+    rows, values = rng.integers(0, 7, shape[0]), rng.integers(1, 99, shape).astype(np.float32)
+    expected = np.ones((7, *shape[1:]), np.float32)
+    np.add.at(expected, rows, values)
+    found = added_at(jnp.ones_like(expected[:5]), jnp.asarray(rows), jnp.asarray(values), on_cpu=False)
+    np.testing.assert_array_equal(found, expected[:5])
+
+
+def test_a_gpu_is_given_one_tile_at_a_time(monkeypatch):
+    threads, weigh_tile = set(), groups.weigh_tile
+    monkeypatch.setattr(groups, "weigh_tile", lambda *given: threads.add(get_ident()) or weigh_tile(*given))
+    backend = JaxBackend(threads=4)
+    backend.on_cpu = False
+    queries, *options = next(t for t in trials_for(GENES) if t.kernel == "group_quartets").arguments
+    backend.load(GENES).group_quartets(queries[np.arange(300) % len(queries)], *options)
+    assert len(threads) == 1
+
+
+def test_all_work_stays_on_the_device_that_the_genes_were_put_on():
+    code = """
+import jax, gpuquartet as gq
+from gpuquartet.backends.jax import groups
+jax.config.update("jax_num_cpu_devices", 2)
+second, used = jax.devices()[1], set()
+def weigh_tile(joins, *arguments):
+    used.update(joins.present.devices(), (jax.numpy.zeros(1) + 1).devices())
+    return {reducer: jax.numpy.zeros((8, reducer.columns)) for reducer in groups.Reducer}
+groups.weigh_tile = weigh_tile
+genes, tree = gq.simulate(5, 4)
+with jax.default_device(second):
+    placed = genes.to("jax")
+gq.score(placed, tree, threads=2).score
+for array in gq.quartet_frequencies(placed), placed.parent:
+    used.update(array.devices())
+assert used == {second}, used
+"""
+    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], check=True)
 
 
 def test_a_failure_on_the_device_is_one_line():
-    with pytest.raises(gq.BackendError, match=r"\(RESOURCE_EXHAUSTED: no room\); try --backend cpu"), wide():
+    with pytest.raises(gq.BackendError, match=r"\(RESOURCE_EXHAUSTED: no room\); try .*backend.*cpu"), wide():
         raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: no room\nbuffers: ...")
 
 

@@ -1,4 +1,4 @@
-"""The JAX back end: the four kernels as jitted array programs, on JAX's default device."""
+"""The JAX back end: the four kernels as jitted array programs, on the default device when it starts."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class JaxBackend(Backend):
         return jax.block_until_ready(result)
 
     def evaluate(self, compute: Callable[[Any], Array]) -> Array:
-        return in_64_bits(compute)
+        return in_64_bits(compute, self.device)
 
     def placed(self, kernels: Kernels) -> JaxGenes:
         return JaxGenes(kernels)
@@ -61,11 +61,11 @@ class JaxBackend(Backend):
         return JaxKernels(self, genes)
 
     def local_posterior(self, counts: Array, rate: float) -> Array:
-        with wide():
+        with wide(self.device):
             return posterior.local_posterior(counts, rate)
 
     def from_host(self, array: NDArray[Any]) -> Array:
-        return upload(array)
+        return upload(array, self.device)
 
     def to_host(self, array: Array) -> NDArray[Any]:
         return np.array(array)
@@ -96,13 +96,13 @@ class JaxKernels(Kernels):
         return self._forms[make]
 
     def path_sums(self, edges: EdgeWeights) -> tuple[Array, Array]:
-        with wide():
+        with wide(self.backend.device):
             return paths.path_sums(self, edges)
 
     def group_quartets(self, queries: Queries, weighting: Weighting, reducer: Reducer) -> Array:
-        with wide():
+        with wide(self.backend.device):
             return groups.group_quartets(self, queries, weighting, reducer)
 
     def quartet_counts(self, request: CountRequest) -> Array:
-        with wide():
+        with wide(self.backend.device):
             return counts.quartet_counts(self, request)

@@ -17,6 +17,7 @@ from gpuquartet.backends.count_requests import CHERRIES, CountReducer, CountRequ
 from gpuquartet.backends.interface import Array
 from gpuquartet.backends.jax.ancestors import LEAST_SIZE, Ancestors, index_ancestors
 from gpuquartet.backends.jax.padding import padded, padded_weights, power_of_two, rows_of, snug
+from gpuquartet.backends.jax.scatter import added_at
 
 if TYPE_CHECKING:
     from gpuquartet.backends.jax import JaxKernels
@@ -36,7 +37,8 @@ def quartet_counts(kernels: JaxKernels, request: CountRequest) -> Array:
     chunk = _CHUNK_SIZES[choices >= _CHUNK_SIZES[1]]
     source = _source(kernels, choices)
     genes = len(kernels.form(index_ancestors).place)
-    budget = _GENE_QUARTETS_PER_TILE_CPU if kernels.backend.on_cpu else _GENE_QUARTETS_PER_TILE_GPU
+    on_cpu = kernels.backend.on_cpu
+    budget = _GENE_QUARTETS_PER_TILE_CPU if on_cpu else _GENE_QUARTETS_PER_TILE_GPU
     tile = min(chunk, power_of_two(max(1, budget // genes)))
     if isinstance(kernels.weight, np.ndarray) and (kernels.weight == kernels.weight[0]).all():
         weight = jnp.asarray(kernels.weight[0])
@@ -48,7 +50,9 @@ def quartet_counts(kernels: JaxKernels, request: CountRequest) -> Array:
         totals = np.zeros((chunk, 3))
         for row, four in _choices(sets, members, offsets, chunk):
             # Waiting bounds the work in flight, and so the memory and the delay of Ctrl-C.
-            totals = jax.block_until_ready(add_choices(totals, source, weight, row, four, smoothed, tile))
+            totals = jax.block_until_ready(
+                add_choices(totals, source, weight, row, four, smoothed, tile, on_cpu)
+            )
         return totals
 
     if request.reducer.gives_rows:
@@ -57,7 +61,7 @@ def quartet_counts(kernels: JaxKernels, request: CountRequest) -> Array:
     size = snug(request.groups, LEAST_SIZE)
     matrix = jnp.zeros((size, size))
     for sets in _four_sets(request, chunk):
-        matrix = add_values(matrix, counted(sets), padded(sets, (chunk,), size), request.reducer)
+        matrix = add_values(matrix, counted(sets), padded(sets, (chunk,), size), on_cpu, request.reducer)
     # Each four-set is ascending, so only the upper triangle has been filled.
     return (matrix + matrix.T)[: request.groups, : request.groups]
 
@@ -111,7 +115,7 @@ def _choices(
         yield padded(row.astype(np.int32), (chunk,), chunk), padded(members[four], (chunk,))
 
 
-@partial(jax.jit, static_argnames="tile")
+@partial(jax.jit, static_argnames=("tile", "on_cpu"))
 def add_choices(
     totals: Array,
     source: Ancestors | Array,
@@ -120,6 +124,7 @@ def add_choices(
     four: Array,
     smoothed: Array,
     tile: int,
+    on_cpu: bool,
 ) -> Array:
     """Count each choice of four individuals and add it to its row. ``weight`` is one number or one a gene."""
 
@@ -140,12 +145,14 @@ def add_choices(
 
     counts = lax.map(count, four.reshape(-1, tile, 4)).reshape(-1, 3)
     counts = jnp.where(smoothed, count_values(CountReducer.SMOOTHED, counts, jnp), counts)
-    return totals.at[row].add(counts, mode="drop", indices_are_sorted=True)
+    return added_at(totals, row, counts, on_cpu)
 
 
-@partial(jax.jit, static_argnames="reducer")
-def add_values(matrix: Array, counts: Array, sets: Array, reducer: CountReducer) -> Array:
+@partial(jax.jit, static_argnames=("on_cpu", "reducer"))
+def add_values(matrix: Array, counts: Array, sets: Array, on_cpu: bool, reducer: CountReducer) -> Array:
     """Give each topology's value to both its cherries. Padding lies outside the matrix."""
-    entries = matrix.at[sets[:, _PAIRS[..., 0]], sets[:, _PAIRS[..., 1]]]
-    update = entries.max if reducer == CountReducer.LOG_MAX else entries.add
-    return update(count_values(reducer, counts, jnp)[..., None], mode="drop")
+    cells = (sets[:, _PAIRS[..., 0]].astype(jnp.int64) * len(matrix) + sets[:, _PAIRS[..., 1]]).ravel()
+    values = jnp.repeat(count_values(reducer, counts, jnp).ravel(), 2)
+    if reducer == CountReducer.LOG_MAX:
+        return matrix.ravel().at[cells].max(values, mode="drop").reshape(matrix.shape)
+    return added_at(matrix.ravel(), cells, values, on_cpu).reshape(matrix.shape)

@@ -52,15 +52,15 @@ def group_quartets(kernels: JaxKernels, queries: Queries, weighting: Weighting, 
         first, batch = task
         leaves = _leaves(queries[first : first + tile], padded_individuals(genes), tile, dtype)
         weights = padded(weight[batch.genes], (len(batch.joins.present),))
-        with wide():
+        with wide(backend.device):
             reduced = weigh_tile(batch.joins, leaves, weights, *uses, batch.lanes, batch.depth)[reducer]
             return np.asarray(reduced)[..., : len(queries) - first, :]
 
     tasks = [(first, batch) for first in range(0, len(queries), tile) for batch in batches]
     per_gene = reducer == Reducer.PER_GENE
     result = np.zeros((len(genes), len(queries), 3) if per_gene else (len(queries), reducer.columns))
-    # XLA does not divide work this small among processors.
-    with ThreadPoolExecutor(backend.threads) as pool:
+    # XLA does not divide work this small among processors. A GPU has memory for one tile at a time.
+    with ThreadPoolExecutor(backend.threads if backend.on_cpu else 1) as pool:
         for (first, batch), part in zip(tasks, pool.map(weigh, tasks), strict=True):
             if per_gene:
                 result[batch.genes, first : first + tile] = part[: len(batch.genes)]

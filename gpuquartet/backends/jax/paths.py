@@ -14,6 +14,7 @@ from jax import lax
 from gpuquartet.backends.interface import Array, EdgeWeights
 from gpuquartet.backends.jax.ancestors import LEAST_SIZE, Ancestors, index_ancestors
 from gpuquartet.backends.jax.padding import padded, padded_weights, power_of_two, rows_of, snug
+from gpuquartet.backends.jax.scatter import added_at
 
 if TYPE_CHECKING:
     from gpuquartet.backends.jax import JaxKernels
@@ -45,10 +46,11 @@ def path_sums(kernels: JaxKernels, edges: EdgeWeights) -> tuple[Array, Array]:
         values = jnp.ones_like(nodes.length)
     else:
         values = nodes.support if named == "support" else nodes.length
-    budget = _PAIRS_PER_BLOCK_CPU if kernels.backend.on_cpu else _PAIRS_PER_BLOCK_GPU
+    on_cpu = kernels.backend.on_cpu
+    budget = _PAIRS_PER_BLOCK_CPU if on_cpu else _PAIRS_PER_BLOCK_GPU
     block = gcd(genes, power_of_two(max(1, budget // individuals**2)))
     weight = padded_weights(kernels.weight, genes)
-    sums, weights = sum_paths(ancestors, nodes, values, weight, named == "length", block)
+    sums, weights = sum_paths(ancestors, nodes, values, weight, named == "length", block, on_cpu)
     species = len(kernels.genes.taxa)
     return sums[:species, :species], weights[:species, :species]
 
@@ -70,9 +72,15 @@ def _nodes(kernels: JaxKernels) -> Nodes:
     return jax.device_put(nodes)
 
 
-@partial(jax.jit, static_argnames="block")
+@partial(jax.jit, static_argnames=("block", "on_cpu"))
 def sum_paths(
-    ancestors: Ancestors, nodes: Nodes, edges: Array, weight: Array, by_diameter: Array, block: int
+    ancestors: Ancestors,
+    nodes: Nodes,
+    edges: Array,
+    weight: Array,
+    by_diameter: Array,
+    block: int,
+    on_cpu: bool,
 ) -> tuple[Array, Array]:
     """Both sums, over pairs of individuals first and then over their species."""
     genes, individuals = ancestors.place.shape
@@ -98,7 +106,7 @@ def sum_paths(
     zeros = jnp.zeros((individuals, individuals))
     total = lax.scan(add_block, zeros, blocks)[0]
     for _ in range(2):
-        total = zeros.at[nodes.species_of].add(total, mode="drop").T
+        total = added_at(zeros, nodes.species_of, total, on_cpu).T
     holds = (copies > 0).astype(jnp.float64)
     above, together = jnp.triu(total, 1), jnp.triu((holds.T * weight) @ holds, 1)
     return above + above.T, together + together.T

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import jax
 import numpy as np
@@ -13,10 +13,15 @@ from gpuquartet.backends.placed import PlacedGenes
 from gpuquartet.errors import InputError
 from gpuquartet.trees.genes import GeneTrees
 
+if TYPE_CHECKING:
+    from gpuquartet.backends.jax import JaxKernels
+
 
 @jax.tree_util.register_pytree_node_class
 class JaxGenes(PlacedGenes):
     """The weights are the only leaf. The trees are static, since they decide the kernels' shapes."""
+
+    _kernels: JaxKernels
 
     def __init__(self, kernels: Kernels, origin: Kernels | None = None) -> None:
         super().__init__(kernels)
@@ -53,5 +58,5 @@ class JaxGenes(PlacedGenes):
 
     def _published(self, array: Array) -> Array:
         """In the user's width, and never a new tracer, since the result is kept."""
-        with jax.core.eval_context():
+        with jax.core.eval_context(), jax.default_device(self._kernels.backend.device):
             return jax.device_put(array) if isinstance(array, np.ndarray) else array
