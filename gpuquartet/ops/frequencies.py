@@ -83,9 +83,14 @@ def quartet_frequencies(
         request = replace(request, chosen=np.pad(chosen + rooted, ((0, 0), (int(rooted), 0))))
     if kernels.backend.on_host:
         require_memory(
-            24 * request.rows,
+            24 * (1 + rooted) * request.rows,
             f"a table of {request.rows:,} rows",
             "ask for chosen four_sets, or stream them to a file with `gpuquartet quartets`",
         )
-    # With the root first, the kernel's columns are bc|a, ac|b and ab|c.
-    return kernels.backend.evaluate(lambda xp: kernels.quartet_counts(request)[:, :: -1 if rooted else 1])
+
+    def counts(xp: Any) -> Array:
+        rows = kernels.quartet_counts(request)
+        # With the root first, the columns are bc|a, ac|b and ab|c. DLPack cannot share a reversed view.
+        return rows[:, ::-1].copy() if rooted else rows
+
+    return kernels.backend.evaluate(counts)

@@ -47,6 +47,14 @@ def test_bipartitions_are_the_leaves_below_each_node(taxa):
     np.testing.assert_array_equal(bits, expected)
 
 
+@pytest.mark.parametrize("name", ["cpu", "cuda"], indirect=True)
+def test_results_have_no_gaps_or_reversals_that_dlpack_could_not_share(name):
+    placed = GENES.to(name)
+    arrays = {title: function(placed) for title, function in ARRAY_FUNCTIONS.items()}
+    for title, array in (arrays | {tensor: getattr(placed, tensor) for tensor in TENSORS}).items():
+        assert array.flags.c_contiguous or array.flags.f_contiguous, title
+
+
 def test_tensors_are_arrays_of_the_back_end(name):
     placed = GENES.to(name)
     assert (placed.backend, len(placed), placed.taxa, placed.names) == (
