@@ -56,6 +56,7 @@ class DeviceArray(NDArrayOperatorsMixin):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
     def __array_ufunc__(self, ufunc, method, *inputs, **kwargs):
+        assert ufunc is not np.matmul, "CuPy multiplies matrices with cuBLAS, which the extras do not install"
         result = getattr(ufunc, method)(*unwrap(inputs), **unwrap(kwargs))
         return kwargs["out"][0] if "out" in kwargs else self._wrap(result)
 

@@ -78,6 +78,19 @@ def test_the_stand_in_offers_nothing_that_cupy_lacks():
     assert [name for name in (*arrays.METHODS, *arrays.PROPERTIES) if not hasattr(cupy.ndarray, name)] == []
 
 
+def test_nothing_offered_needs_a_library_that_the_extras_leave_out():
+    """CuPy reaches cuBLAS, cuSOLVER, cuSPARSE, cuFFT and cuRAND only from these packages."""
+    packages = "cupy.linalg", "cupy.fft", "cupy.random", "cupy._statistics.correlation", "cupy.lib", "cupyx"
+
+    def needs_one(name):
+        return name in ("matmul", "convolve") or getattr(real(name), "__module__", "").startswith(packages)
+
+    assert all(map(needs_one, ["dot", "tensordot", "einsum", "cov", "matmul"]))
+    assert not any(map(needs_one, arrays.FUNCTIONS)) and "dot" not in arrays.METHODS
+    with emulated_gpu() as gpu, pytest.raises(AssertionError, match="cuBLAS"):
+        gpu.cupy.eye(2) @ gpu.cupy.eye(2)
+
+
 def test_documented_behaviour_that_the_launch_code_relies_on():
     def says(name, *phrases):
         text = " ".join(real(name).__doc__.split())
