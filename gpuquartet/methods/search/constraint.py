@@ -3,37 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
+from _gpuquartet.search import Splits
 
 from gpuquartet.methods.search.objective import taxon_hashes
-from gpuquartet.methods.search.planar import PlanarTree
 from gpuquartet.trees.species import SpeciesTree
 
 
 class Constraint:
     def __init__(self, tree: SpeciesTree, taxa: int) -> None:
         self.tree = tree
-        self.hashes = np.zeros(taxa, np.uint64)
-        self.hashes[tree.leaf_order] = taxon_hashes(len(tree.leaf_order))
-        before = np.cumsum(np.append(np.uint64(0), self.hashes[tree.leaf_order]))
-        clades = before[tree.spans.sum(axis=1)] - before[tree.spans[:, 0]]
-        self._sides = np.sort(np.concatenate([clades, before[-1] - clades]))
-
-    def forbids(
-        self, tree: PlanarTree, subtree: NDArray[np.intp], ahead: NDArray[np.intp]
-    ) -> NDArray[np.bool_]:
-        """Whether carrying each subtree past the node ahead would break a split. An interchange changes the
-        tree on the constrained taxa only if all four of its groups have some.
-        """
-        hashes = tree.subtree_sums(self.hashes)
-        groups = (
-            hashes[subtree],
-            hashes[tree.mate[ahead]] - hashes[subtree],
-            hashes[tree.left[ahead]],
-            hashes[tree.right[ahead]],
-        )
-        nearest = self._sides.take(np.searchsorted(self._sides, hashes[ahead]), mode="clip")
-        return (nearest == hashes[ahead]) & np.all(groups, axis=0)
+        hashes = np.zeros(taxa, np.uint64)
+        hashes[tree.leaf_order] = taxon_hashes(len(tree.leaf_order))
+        before = np.cumsum(np.append(np.uint64(0), hashes[tree.leaf_order]))
+        self.splits = Splits(hashes, before[tree.spans.sum(axis=1)] - before[tree.spans[:, 0]])
 
     def imposed_on(self, guide: SpeciesTree) -> SpeciesTree:
         """A binary tree on the guide's taxa that keeps the splits, and otherwise follows the binary guide."""

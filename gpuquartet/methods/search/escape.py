@@ -78,11 +78,11 @@ def weak_patches(tree: PlanarTree, objective: Objective) -> list[int]:
     """The number of edges in each connected set of weak ones."""
     edges = tree.internal_edges()
     subtrees = tree.mate[tree.clockwise[tree.mate[edges]]]
-    weights, vote = objective.weights(tree, tree.subtree_sums(objective.hashes), subtrees, edges)
+    weights, vote = objective.weights(tree, subtrees, edges)
     present, rival = weights[:, 0], weights[:, 1:].max(axis=1)
     weak = present - rival <= WEAK_LEAD * np.sqrt(vote * (present + rival))
     if objective.constraint is not None:
-        weak &= ~objective.constraint.forbids(tree, subtrees, edges)
+        weak &= objective.constraint.splits.broken_by(tree.compiled, subtrees, edges) == 0
     top: dict[int, int] = {}
     for node, above in zip(
         tree.node(edges[weak]).tolist(), tree.node(tree.mate[edges[weak]]).tolist(), strict=True

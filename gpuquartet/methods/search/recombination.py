@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from _gpuquartet.search import ROUNDING
 
-from gpuquartet.methods.search.objective import ROUNDING, Objective
+from gpuquartet.methods.search.objective import Objective
 from gpuquartet.methods.search.planar import PlanarTree
 from gpuquartet.support.score import node_scores
 from gpuquartet.trees.species import SpeciesTree

@@ -112,6 +112,7 @@ NB_MODULE(_gpuquartet, root) {
   gq::bind_cpu(root.def_submodule("cpu"));
   gq::bind_reading(root.def_submodule("reading"));
   gq::bind_builders(root.def_submodule("builders"));
+  gq::bind_search(root.def_submodule("search"));
   gq::bind_wqfm(root.def_submodule("wqfm"));
   gq::bind_support(root.def_submodule("support"));
   gq::bind_simulation(root.def_submodule("simulation"));

@@ -3,6 +3,7 @@ from _gpuquartet import (
     core as core,
     cpu as cpu,
     reading as reading,
+    search as search,
     simulation as simulation,
     support as support,
     wqfm as wqfm
