@@ -52,7 +52,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   target_compile_definitions(_gpuquartet PRIVATE GQ_X86)
   add_variant(avx2 32 ${avx2_flags})
   if(GPUQUARTET_EMULATE_AVX512)
-    target_compile_definitions(_gpuquartet PRIVATE GQ_EMULATE_AVX512)
+    set_source_files_properties(kernels/cpu/isa.cpp PROPERTIES COMPILE_DEFINITIONS GQ_EMULATE_AVX512)
     add_variant(avx512 64 ${avx2_flags} -Wno-psabi)
   else()
     add_variant(avx512 64 ${avx2_flags} -mavx512f -mavx512bw -mavx512dq -mavx512vl)

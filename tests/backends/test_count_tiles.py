@@ -80,5 +80,5 @@ def test_depths_beyond_a_byte():
 def test_depths_that_cannot_fit_are_refused(monkeypatch):
     monkeypatch.setattr("gpuquartet.memory.available_memory", lambda: 1e6)
     genes = random_genes(2500, 1, seed=0)
-    with pytest.raises(InputError, match=r"2500 taxa needs about \d+ MB .* --method quartet"):
+    with pytest.raises(InputError, match=r"2500 taxa needs about \d+ MB .* the default method"):
         CpuBackend().load(genes).quartet_counts(CountRequest.of(genes.species_of, CountReducer.LOG_SUM))
