@@ -77,7 +77,7 @@ def test_triples_root_each_gene_on_its_first_outgroup(caplog):
     genes = gq.parse("((A,B),C,O); (((A,O),C),B,P); ((A,C),B,P); ((A,B),C,D);")
     assert gq.quartet_frequencies(genes, list("ABC"), outgroup="O,P").tolist() == [[1, 1, 1]]
     assert "skips 1 of 4 genes" in caplog.text
-    with pytest.raises(gq.InputError, match="rooted gene trees.*--outgroup"):
+    with pytest.raises(gq.InputError, match="rooted gene trees.*outgroup="):
         gq.quartet_frequencies(genes, rooted=True)
 
 
