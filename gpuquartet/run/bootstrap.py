@@ -56,20 +56,17 @@ class Bootstrap:
     def trees(self, search: Search, main: SpeciesTree) -> list[SpeciesTree]:
         """The replicates' trees, over the genes' taxa. Each lacks the taxa that its sample lost."""
         run, kernels = self.run, self.run.kernels
-        trees = []
+        size, job = 1, partial(_apart, search, self.options)
         if run.method.shares_queries and self.resample == "genes":
             # All the machines of a cluster get a batch, and all replicates' answers fit in memory.
             size = min(-(-self.replicates // kernels.machines), _MOST_TOGETHER)
             size = min(size, max(_FEWEST_TOGETHER, _TAXA_TOGETHER // len(kernels.taxa)))
-            batches = iter(lambda: list(islice(self.samples, size)), [])
-            with busy("Bootstrap"):
-                for batch in kernels.each(partial(_together, search, self.options, main), batches):
-                    trees += batch
-        else:
-            with progress("Bootstrap", self.replicates, "replicate") as advance:
-                for tree in kernels.each(partial(_replicate, search, self.options), self.samples):
-                    trees.append(tree)
-                    advance(1)
+            job = partial(_together, search, self.options, main)
+        trees = []
+        with busy("Bootstrap"), progress("Bootstrap", self.replicates, "replicate") as advance:
+            for batch in kernels.each(job, iter(lambda: list(islice(self.samples, size)), [])):
+                trees += batch
+                advance(len(batch))
         if incomplete := sum(len(tree.leaf_order) < len(kernels.taxa) for tree in trees):
             run.notes.warn(
                 f"{incomplete} of {len(trees)} bootstrap replicates drew no gene with some taxon; they do "
@@ -134,6 +131,10 @@ class Bootstrap:
             first = np.repeat(unused - (np.cumsum(counts) - counts), counts)
             yield edit.select(pool, shuffled[first + np.arange(len(first))])
             unused = unused + counts
+
+
+def _apart(search: Search, options: MethodOptions, kernels: Kernels, samples: list[Any]) -> list[SpeciesTree]:
+    return [_replicate(search, options, kernels, sample) for sample in samples]
 
 
 def _together(

@@ -85,7 +85,7 @@ def test_a_failure_ends_every_job(where):
             turns.pause()
         raise gq.InputError("failed")
 
-    def between_rounds(finished):
+    def between_rounds():
         if where != "job":
             raise KeyboardInterrupt
 

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.queries import Queries, Reducer, Weighting
-from gpuquartet.messages import progress
 from gpuquartet.methods.search.objective import taxon_hashes
 from gpuquartet.methods.search.turns import Turns
 
@@ -37,15 +36,8 @@ def search_together(
     """What ``search`` finds under each row of gene weights."""
     shared = _SharedAnswers(kernels, weighting, weights)
     replicates = [_Replicate(kernels.reweighted(own), shared, row) for row, own in enumerate(weights)]
-    with progress("Bootstrap", len(weights), "replicate") as advance:
-
-        def between_rounds(finished: int) -> None:
-            advance(finished)
-            shared.answer_pending()
-
-        return shared.turns.run(
-            [partial(search, cast("Kernels", each)) for each in replicates], between_rounds
-        )
+    jobs = [partial(search, cast("Kernels", each)) for each in replicates]
+    return shared.turns.run(jobs, shared.answer_pending)
 
 
 class _Replicate:

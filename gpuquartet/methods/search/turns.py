@@ -23,10 +23,8 @@ class Turns(Generic[Outcome]):
         self._turn = threading.local()
         self._failure: BaseException | None = None
 
-    def run(
-        self, jobs: Sequence[Callable[[], Outcome]], between_rounds: Callable[[int], None]
-    ) -> list[Outcome]:
-        """The jobs' outcomes. After each round, ``between_rounds`` is told how many have just finished."""
+    def run(self, jobs: Sequence[Callable[[], Outcome]], between_rounds: Callable[[], None]) -> list[Outcome]:
+        """The jobs' outcomes. In a round, each runs until it pauses or ends."""
         outcomes: dict[int, Outcome] = {}
         turns = [threading.Semaphore(0) for _ in jobs]
 
@@ -50,7 +48,7 @@ class Turns(Generic[Outcome]):
                     self._handed_back.acquire()
                     if self._failure is not None:
                         raise self._failure
-                between_rounds(sum(index in outcomes for index in waiting))
+                between_rounds()
         finally:
             self._failure = _Abandoned()
             for turn, thread in zip(turns, threads, strict=False):
