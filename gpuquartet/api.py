@@ -45,6 +45,8 @@ def infer(
     exclude_genes: str | os.PathLike[str] | Iterable[str] | None = None,
     map: Any = None,
     multicopy: bool = False,
+    whole_families: bool = False,
+    keep_roots: bool = False,
     repeats_as_individuals: bool = False,
     support_scale: str | tuple[float, float] | None = None,
     support_field: int | str | None = None,
@@ -101,6 +103,8 @@ def infer(
         As in ``read``. They also apply to genes that have been read already.
     map, multicopy, repeats_as_individuals, support_scale, support_field
         As in ``read``, for genes that have not.
+    whole_families, keep_roots
+        As in ``read``. Whole families suit the methods ``"quartet"`` and ``"refined"``.
     backend
         Where the kernels run. ``"auto"`` takes a GPU if the job should gain by it.
     threads
@@ -151,6 +155,8 @@ def score(
     exclude_genes: str | os.PathLike[str] | Iterable[str] | None = None,
     map: Any = None,
     multicopy: bool = False,
+    whole_families: bool = False,
+    keep_roots: bool = False,
     repeats_as_individuals: bool = False,
     support_scale: str | tuple[float, float] | None = None,
     support_field: int | str | None = None,
@@ -173,6 +179,8 @@ def score(
         As in ``infer``.
     collapse, exclude, exclude_genes, map, multicopy, repeats_as_individuals, support_scale, support_field
         As in ``infer`` and ``read``.
+    whole_families, keep_roots
+        As in ``read``.
     backend, threads, scheduler, local_gpus
         As in ``infer``.
 

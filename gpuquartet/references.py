@@ -137,6 +137,18 @@ REFERENCES = {
         "New methods to calculate concordance factors for phylogenomic datasets. Mol Biol Evol 37:2727–2733. "
         "doi:10.1093/molbev/msaa106",
     ),
+    "ASTRAL-Pro": Reference(
+        "Zhang C, Scornavacca C, Molloy EK, Mirarab S",
+        "2020",
+        "ASTRAL-Pro: quartet-based species-tree inference despite paralogy. Mol Biol Evol 37:3292–3307. "
+        "doi:10.1093/molbev/msaa139",
+    ),
+    "CASTLES-Pro": Reference(
+        "Tabatabaee Y, Zhang C, Arasti S, Mirarab S",
+        "2025",
+        "Species tree branch length estimation despite incomplete lineage sorting, duplication, and loss. "
+        "Genome Biol Evol 17:evaf200.",
+    ),
     "DISCO": Reference(
         "Willson J, Roddur MS, Liu B, Zaharias P, Warnow T",
         "2022",

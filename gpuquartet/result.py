@@ -36,6 +36,9 @@ if TYPE_CHECKING:
 Path = str | os.PathLike[str]
 
 _TAXA_WITHOUT_SCROLLING = 60
+_UNROOTED_DUPLICATIONS = (
+    "without an outgroup, duplications are mapped as if the tree were rooted as it is written"
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -96,7 +99,8 @@ class Result:
         from gpuquartet.backends.placement import kernels_for
         from gpuquartet.stored import upgraded_result
 
-        vars(self).update(upgraded_result(state), _kernels=kernels_for(state["_kernels"]))
+        kernels = kernels_for(state["_kernels"], families_allowed=True)
+        vars(self).update(upgraded_result(state), _kernels=kernels)
 
     @property
     def genes(self) -> GeneTrees:
@@ -134,7 +138,8 @@ class Result:
         self._record(
             "The frequencies of its two alternatives were compared by a sign test with Holm's correction."
         )
-        return branch_table(self._annotated, self.taxa, self._concordance)
+        table = branch_table(self._annotated, self.taxa, self._concordance)
+        return table | self._duplications_above(self._annotated.branches.nodes)
 
     @cached_property
     def gene_table(self) -> Table:
@@ -149,7 +154,8 @@ class Result:
         """One row per taxon: its number of genes, and its share of agreeing quartets."""
         from gpuquartet.support.tables import taxon_table
 
-        return taxon_table(self.genes, self._agreeing_quartets[1])
+        leaves = self.tree.taxon.argsort()[-len(self.taxa) :]
+        return taxon_table(self.genes, self._agreeing_quartets[1]) | self._duplications_above(leaves)
 
     @cached_property
     def resolution_table(self) -> Table:
@@ -162,9 +168,7 @@ class Result:
     def resolutions(self) -> NDArray[np.int8]:
         """genes × branches: 1, 2 or 3 for the topology that the gene has; 0 if it lacks a group of taxa,
         4 if it conflicts in another way, and 5 if a polytomy leaves the branch open."""
-        from gpuquartet.support.conflict import gene_resolutions
-
-        return gene_resolutions(self._kernels, self.tree, self._annotated.branches)
+        return self._statistics.gene_resolutions(self._kernels, self.tree, self._annotated.branches)
 
     @cached_property
     def branch_of_node(self) -> NDArray[np.intp]:
@@ -212,6 +216,28 @@ class Result:
         from gpuquartet.trees.export import to_dendropy
 
         return to_dendropy(self.tree, self.taxa, self._labels(), self._attributes(), taxon_namespace)
+
+    @overload
+    def tagged_families(self, path: None = None) -> str: ...
+    @overload
+    def tagged_families(self, path: Path) -> None: ...
+    def tagged_families(self, path: Path | None = None) -> str | None:
+        """Whole families as they were rooted, a line of Newick each, with NHX comments on the duplications.
+
+        Parameters
+        ----------
+        path
+            A file to write them to. Without one, the text is returned.
+
+        Examples
+        --------
+        >>> result = gq.infer("((((A,A),B),C),D);", whole_families=True, keep_roots=True)
+        >>> print(result.tagged_families(), end="")
+        ((((A,A)[&&NHX:D=Y],B),C),D);
+        """
+        if not self._kernels.whole_families:
+            raise InputError("there are no tagged families; read the genes with whole_families=True")
+        return _written("".join(line + "\n" for line in self._statistics.tagged(self._kernels)), path)
 
     def bootstrap_trees(self) -> list[str]:
         """The species tree of each bootstrap replicate, in Newick."""
@@ -325,6 +351,7 @@ class Result:
             "score_weights": self.score_weights,
             "methods": methods,
             "references": references,
+            **(self._statistics.totals(self._kernels, self.tree) if self._kernels.whole_families else {}),
         }
 
     def __repr__(self) -> str:
@@ -355,10 +382,25 @@ class Result:
 
     @cached_property
     def _agreeing_quartets(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        from gpuquartet.support.conflict import agreeing_quartets
-
         with busy("Comparing genes with the tree"):
-            return agreeing_quartets(self._kernels, self.tree)
+            return self._statistics.agreeing_quartets(self._kernels, self.tree)
+
+    @property
+    def _statistics(self) -> Any:
+        """The module that compares this kind of gene with a tree."""
+        from gpuquartet.support import conflict, families
+
+        return families if self._kernels.whole_families else conflict
+
+    def _duplications_above(self, nodes: NDArray[np.intp]) -> Table:
+        """The column that whole families add to a table."""
+        if not self._kernels.whole_families:
+            return {}
+        self._record("Each duplication was mapped to the last common ancestor of its species.")
+        if not self.tree.is_rooted and _UNROOTED_DUPLICATIONS not in self.warnings:
+            Notes().warn(_UNROOTED_DUPLICATIONS)
+            self.warnings.append(_UNROOTED_DUPLICATIONS)
+        return {"duplications": self._statistics.duplications(self._kernels, self.tree)[nodes]}
 
     @property
     def _has_genes(self) -> bool:

@@ -112,6 +112,14 @@ class Kernels(ABC):
     def gene_count(self) -> int:
         return len(self.genes) if self.table is None else 0
 
+    @property
+    def whole_families(self) -> bool:
+        return self.table is None and self.genes.whole_families
+
+    def alike(self, genes: GeneTrees) -> Kernels:
+        """Other genes of the same kind, on the same back end."""
+        return self.backend.load(genes)
+
     def reweighted(self, weight: NDArray[np.float64]) -> Self:
         """The same loaded genes with other weights, as resampling needs. Kernels use ``self.weight``."""
         other = copy.copy(self)

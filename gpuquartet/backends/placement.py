@@ -41,6 +41,7 @@ def kernels_for(
     compute: Compute | None = None,
     notes: Notes | None = None,
     all_four_sets: bool = False,
+    families_allowed: bool = False,
 ) -> Kernels:
     """The kernels over genes or a table of quartets.
 
@@ -55,6 +56,15 @@ def kernels_for(
         if compute.backend not in ("auto", "cpu") or compute.on_cluster:
             notes.warn("a table leaves nothing to count, so it is analysed on this machine's CPU")
         return TableKernels(named_backend("cpu", threads), data)
+    if isinstance(data, GeneTrees) and data.whole_families:
+        if not families_allowed:
+            raise InputError(
+                "whole gene families are only for gq.infer and gq.score, which take backend=; for anything "
+                "else, read them with multicopy=True"
+            )
+        from gpuquartet.backends.families import FamilyKernels
+
+        return FamilyKernels(data, lambda trees: kernels_for(trees, compute, notes), threads)
     if isinstance(data, PlacedGenes) and not compute.on_cluster and compute.backend in ("auto", data.backend):
         if threads is None or threads == data._kernels.backend.threads:
             return data._kernels

@@ -56,6 +56,10 @@ _RESULT_FILES: Files = {
         "TSV of what each gene shows at each branch",
         lambda result: _tsv(result.resolution_table),
     ),
+    "tagged_families": (
+        "whole families as they were rooted, with their duplications marked",
+        lambda result: [result.tagged_families()],
+    ),
     "report": ("one self-contained HTML page", lambda result: [result.report()]),
     # Last, because its methods paragraph tells of the tables that were computed.
     "summary": ("JSON with the score and what was run", _summary),
@@ -85,6 +89,8 @@ def check_outputs(args: argparse.Namespace) -> None:
         {flag_of(name): getattr(args, name, None) for name in ("output", *_FIGURES, *_FILES)},
         input_paths(args),
     )
+    if args.tagged_families is not None and not args.whole_families:
+        raise InputError("--tagged-families needs --whole-families")
     if args.cladogram and args.figure is None:
         raise InputError("--cladogram says how to draw the figure; name its file with --figure")
     for path in _figures(args).values():

@@ -42,7 +42,7 @@ def run(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
     use_lengths = options.weighting in ("hybrid", "length")
     start = starting_tree(kernels, options.weighting)
     recast = recast_genes(genes.reweighted(kernels.weight), use_supports, use_lengths)
-    return improve(kernels.backend.load(recast), start, replace(options, weighting="hybrid"))
+    return improve(kernels.alike(recast), start, replace(options, weighting="hybrid"))
 
 
 def weighting(genes: GeneTrees, automatic: Weighting) -> Weighting:

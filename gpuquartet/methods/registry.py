@@ -26,7 +26,7 @@ class Method(NamedTuple):
     """``module:function`` within this package, from kernels and options to a species tree."""
     has_matrix: bool = False
     """Whether ``function_matrix``, beside it, gives its single matrix of distances."""
-    inputs: tuple[Literal["genes", "quartets", "triples"], ...] = ("genes",)
+    inputs: tuple[Literal["genes", "families", "quartets", "triples"], ...] = ("genes",)
     options: tuple[str, ...] = ()
     """Those of the options that only some methods take."""
     weights: tuple[Weighting, ...] = ("none",)
@@ -59,7 +59,9 @@ class Method(NamedTuple):
     def automatic_weighting(self, genes: object, weighting: Weighting) -> Weighting:
         return _load(self.own_weights)(genes, weighting) if self.own_weights else weighting
 
-    def paper_for(self, weighting: Weighting) -> str:
+    def paper_for(self, weighting: Weighting, whole_families: bool = False) -> str:
+        if whole_families:
+            return "ASTRAL-Pro"
         return self.unweighted_paper if self.unweighted_paper and weighting == "none" else self.paper
 
 
@@ -95,9 +97,11 @@ MethodName = Literal[
 _ENTRIES = (
     Method("quartet", "the tree of highest weighted quartet score, as weighted ASTRAL seeks it",
            function="quartet:run", options=("constraint",), shares_queries=True, **_ASTRAL,
+           inputs=("genes", "families"),
            wording="by a heuristic search for the highest quartet score, the criterion of {paper}"),
     Method("refined", "a quartet score in which lineages that join directly count most",
            function="refined:run", options=("constraint",), own_weights="refined:weighting", **_ASTRAL,
+           inputs=("genes", "families"),
            wording="by its method “refined”, a reweighted form of the quartet score of {paper}"),
     Method("wastrid", "weighted ASTRID: mean paths, weighted by support or length", "weighted ASTRID",
            "astrid:wastrid", weights=("support", "length", "none"), **_DISTANCES,
@@ -128,10 +132,10 @@ _ENTRIES = (
 )
 
 # What other commands run in place of a method.
-GIVEN_TREE = Method("score", "a tree that is given", inputs=("genes", "quartets"), **_ASTRAL,
+GIVEN_TREE = Method("score", "a tree that is given", inputs=("genes", "families", "quartets"), **_ASTRAL,
                     wording="by the quartet score of {paper}")
 ALL_QUARTETS = Method("quartets", "the counts of all quartets", "wQFM", **_COUNTING)
-EXACT_SEARCH = _ENTRIES[0]._replace(function="exact:run", options=(), shares_queries=False)
+EXACT_SEARCH = _ENTRIES[0]._replace(function="exact:run", options=(), shares_queries=False, inputs=("genes",))
 # fmt: on
 
 REGISTRY: dict[str, Method] = {method.name: method for method in _ENTRIES}

@@ -40,7 +40,7 @@ def _inference(result: Result) -> Iterator[str]:
     taxa = f"{len(result.taxa):,} taxa"
     if individuals > len(result.taxa):
         taxa = f"{len(result.taxa):,} species ({individuals:,} individuals)"
-    paper = method.paper_for(result.weights)
+    paper = method.paper_for(result.weights, kernels.whole_families)
     how = f"with gpuquartet {__version__}, " + method.wording.format(
         name=method.name, paper=f"{paper} [@{paper}]"
     )
@@ -73,13 +73,17 @@ def _annotation(result: Result) -> Iterator[str]:
         yield f"Its normalised quartet score is {result.normalized_score:.4f}."
         yield support_sentence(settings.prior_rate)
         if result.bootstrap:
+            genes, resampled = result.genes, _RESAMPLED[str(result.resampled)]
+            if genes.whole_families or (genes.family is not None and result.resampled == "genes"):
+                resampled = resampled.replace("genes", "gene families")
             yield (
                 f"Support was also measured with {result.bootstrap:,} bootstrap replicates, "
-                f"resampling {_RESAMPLED[str(result.resampled)]}."
+                f"resampling {resampled}."
             )
         if settings.lengths == "substitutions":
+            name = "CASTLES-Pro [@CASTLES-Pro]" if result._kernels.whole_families else "CASTLES-II [@CASTLES]"
             yield (
-                "Branch lengths, in substitutions per site, follow CASTLES-II [@CASTLES], "
+                f"Branch lengths, in substitutions per site, follow {name}, "
                 f"for genes of {settings.gene_length:,.0f} sites."
             )
         else:

@@ -86,7 +86,12 @@ class Bootstrap:
                 zip(genes.individuals, [genes.taxa[each] for each in genes.species_of], strict=True)
             )
         given = request.reading
-        reading = Reading(map=species, exclude=given.exclude, exclude_genes=given.exclude_genes)
+        reading = Reading(
+            map=species,
+            exclude=given.exclude,
+            exclude_genes=given.exclude_genes,
+            whole_families=genes.whole_families,
+        )
         paths = bootstrap_files(request.resampling.bootstrap_trees)
         pool, gene_of = read_by_file(paths, reading, notes, threads=request.compute.threads)
         find_taxa(pool.taxa, genes, "the bootstrap trees' taxon")
@@ -96,14 +101,21 @@ class Bootstrap:
 
     def _gene_samples(self, kernels: Kernels, rng: np.random.Generator) -> Iterator[Any]:
         """Weights for the loaded genes, or new genes if a taxon is lost, which methods must not be given."""
-        genes, weight = kernels.genes, kernels.weight
-        holds = taxa_in_genes(genes)
+        genes = kernels.genes
+        holds = taxa_in_genes(genes) & edit.placing_genes(genes)[:, None]
+        # The pieces of a gene family share its history, so they are drawn together.
+        family = np.arange(len(genes)) if genes.family is None else genes.family
+        unit = np.unique(family, return_inverse=True)[1]
+        weight = np.zeros(unit.max() + 1)
+        np.maximum.at(weight, unit, kernels.weight)
+        share = np.divide(kernels.weight, weight[unit], out=np.zeros(len(genes)), where=kernels.weight > 0)
         for _ in range(self.replicates):
             if np.all(weight % 1 == 0):
                 drawn = rng.multinomial(int(weight.sum()), weight / weight.sum()).astype(np.float64)
             else:
                 rows = np.flatnonzero(weight)
-                drawn = weight * np.bincount(rng.choice(rows, len(rows)), minlength=len(genes))
+                drawn = weight * np.bincount(rng.choice(rows, len(rows)), minlength=len(weight))
+            drawn = drawn[unit] * share
             if holds[drawn > 0].any(axis=0).all():
                 yield drawn
             else:
@@ -169,6 +181,6 @@ def _replicate(search: Search, options: MethodOptions, kernels: Kernels, sample:
         constraint=constraint.relabelled(local) if constraint is not None and usable else None,
     )
     try:
-        return search(kernels.backend.load(sample), options).relabelled(original)
+        return search(kernels.alike(sample), options).relabelled(original)
     except InputError as error:
         raise InputError(f"in a bootstrap replicate, {error}") from None

@@ -19,7 +19,7 @@ from gpuquartet.messages import busy
 from gpuquartet.methods.registry import listed
 from gpuquartet.methods.weights import choose_weights, has_branches
 from gpuquartet.notes import Notes, counted, examples
-from gpuquartet.options import spelled
+from gpuquartet.options import advice, spelled
 from gpuquartet.references import short_citation
 from gpuquartet.result import Result
 from gpuquartet.support.annotated import annotate_tree
@@ -63,6 +63,12 @@ class Run:
         )
         if isinstance(self._input, QuartetTable):
             _check_table(self._input, self.method)
+        elif host_genes(self._input).whole_families and "families" not in self.method.inputs:
+            raise InputError(
+                f"{self.method.name} cannot use whole gene families; cut them into single-copy trees with "
+                f"{spelled('multicopy', True)}"
+                + advice("method", ", or use {}", listed("inputs", "families"))
+            )
         else:
             _check_branches(host_genes(self._input), self.notes)
 
@@ -73,7 +79,9 @@ class Run:
 
     @cached_property
     def kernels(self) -> Kernels:
-        return kernels_for(self._input, self.request.compute, self.notes, self.method.all_four_sets)
+        return kernels_for(
+            self._input, self.request.compute, self.notes, self.method.all_four_sets, families_allowed=True
+        )
 
     @cached_property
     def outgroup(self) -> tuple[int, ...]:
@@ -100,7 +108,7 @@ class Run:
         weighting = self.weighting_of(self.data, self.score_weighting)
         if weighting != self.score_weighting:
             self.notes.tell(f"Weights of the method itself: {weighting}")
-        self.notes.cite(self.method.paper_for(weighting), first=True)
+        self.notes.cite(self.method.paper_for(weighting, self.kernels.whole_families), first=True)
         return replace(
             given,
             **{name: getattr(type(given), name) for name in self.request.unused},

@@ -132,7 +132,7 @@ def annotate_tree(
 
         lengths = substitution_lengths(kernels, tree, settings.gene_length, notes)
         annotated = replace(annotated, tree=replace(tree, length=lengths))
-        notes.cite("CASTLES")
+        notes.cite("CASTLES-Pro" if kernels.whole_families else "CASTLES")
         notes.tell("Lengths: substitutions per site")
         if not settings.outgroup:
             notes.warn(
@@ -148,6 +148,10 @@ def annotate_tree(
     if settings.collapse_polytomies is not None:
         annotated = annotated.without_polytomy_failures(settings.collapse_polytomies, notes)
         notes.cite("polytomy test")
+    if kernels.whole_families:
+        from gpuquartet.support.families import rooting_cost
+
+        notes.tell(f"Duplications and losses that the families' roots imply: {rooting_cost(kernels)}")
     score = quartet_score(kernels, annotated.tree, weights)
     raw = score.raw if isinstance(score.raw, int) else f"{score.raw:.12g}"
     notes.tell(f"Quartet score: {raw} (normalised: {score.normalised:.6f})")

@@ -58,6 +58,11 @@ def frequencies(kernels: Kernels, queries: Queries, weights: Weighting) -> tuple
     """Each query's three frequencies, in genes, and its effective number of genes."""
     if not len(queries):
         return np.zeros((0, 3)), np.zeros(0)
+    if kernels.whole_families and weights == "none":
+        # ASTRAL-Pro divides by the sizes of the species tree's groups, so a family may count many times.
+        counts = kernels.backend.to_host(kernels.group_quartets(queries, weights, Reducer.SUM))
+        f = counts / queries.ranges[..., 1].sum(axis=2).prod(axis=1, dtype=float)[:, None]
+        return f, f.sum(axis=1)
     reducer = Reducer.NORMALISED if weights == "none" else Reducer.SQUARED
     sums = kernels.backend.to_host(kernels.group_quartets(queries, weights, reducer))
     # A kernel that finds a topology by subtraction may round to just below zero.

@@ -36,20 +36,28 @@ def quartet_score(kernels: Kernels, tree: SpeciesTree, weighting: Weighting) -> 
     # However a topology is written, its sums are then rounded alike.
     tree = ladderized(tree.unrooted())
     order, spans = _individual_spans(kernels, tree)
-    shown, possible = _shown_terms(tree, spans), _possible_terms(tree, spans)
+    shown, possible = shown_terms(tree, spans), _possible_terms(tree, spans)
     queries = Queries(order, np.concatenate([shown.ranges, possible.ranges]))
-    whole = np.all(kernels.weight % 1 == 0) and kernels.weight.sum() < 2 ** (53 - LIMB_BITS)
-    exact = weighting == "none" and whole
+    exact = weighting == "none" and _has_whole_weights(kernels)
     values = _exact_counts(kernels, queries) if exact else _first_topology(kernels, queries, weighting)
     values = values * np.concatenate([shown.eighths, possible.eighths]).astype(values.dtype)
     raw, total = values[: len(shown.node)].sum(), values[len(shown.node) :].sum()
     return Score(raw // 8 if exact else float(raw) / 8, min(float(raw / total), 1.0) if total > 0 else 0.0)
 
 
+def resolved_quartets(kernels: Kernels) -> int | float:
+    """How many quartets the genes resolve, whatever their supports and lengths."""
+    circle = len(kernels.species_of)
+    query = Queries(np.arange(circle, dtype=np.int32), np.tile(np.array([0, circle], np.int32), (1, 4, 1, 1)))
+    if _has_whole_weights(kernels):
+        return int(_exact_counts(kernels, query)[0]) // 8
+    return float(_first_topology(kernels, query, "none")[0]) / 8
+
+
 def quartets_in_common(kernels: Kernels, tree: SpeciesTree, alike: bool = True) -> int:
     """How many gene quartets the tree resolves as the gene does, or else in another way, exactly."""
     order, spans = _individual_spans(kernels, tree)
-    terms = _shown_terms(tree, spans)
+    terms = shown_terms(tree, spans)
     if not len(terms.node):
         return 0
     # The first two groups are the same, so the two other topologies are equally common.
@@ -63,10 +71,14 @@ def node_scores(
 ) -> NDArray[np.float64]:
     """The wanted nodes' shares of the score. A share depends only on the taxa below each of the children."""
     order, spans = _individual_spans(kernels, tree)
-    terms = _shown_terms(tree, spans)
+    terms = shown_terms(tree, spans)
     rows = wanted[terms.node]
     values = _first_topology(kernels, Queries(order, terms.ranges[rows]), weighting)
     return np.bincount(terms.node[rows], values * terms.eighths[rows] / 8, len(tree)).astype(np.float64)
+
+
+def _has_whole_weights(kernels: Kernels) -> bool:
+    return bool(np.all(kernels.weight % 1 == 0) and kernels.weight.sum() < 2 ** (53 - LIMB_BITS))
 
 
 def _individual_spans(kernels: Kernels, tree: SpeciesTree) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
@@ -91,7 +103,7 @@ def _in_node_order(*parts: _Terms) -> _Terms:
     return _Terms(ranges[rows], eighths[rows], node[rows])
 
 
-def _shown_terms(tree: SpeciesTree, spans: NDArray[np.int32]) -> _Terms:
+def shown_terms(tree: SpeciesTree, spans: NDArray[np.int32]) -> _Terms:
     """Each quartet aa'|bc once: at the lowest node with a and a' in one child, and b in another."""
     circle = int(spans[-1, 1])
     begin, end = spans[:, 0], spans[:, 0] + spans[:, 1]

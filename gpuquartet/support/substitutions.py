@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import _gpuquartet
@@ -36,9 +38,17 @@ def substitution_lengths(kernels: Kernels, tree: SpeciesTree, gene_length: float
     wanted[:, SISTER] &= ~np.isin(tree.parent[nodes], nodes)
     arcs = np.concatenate([tree.spans[children], upper[nodes, :1]], axis=1)
     groups = Queries.of_species(kernels.species_of, tree.leaf_order, arcs.reshape(-1, 2))
-    sums = _gpuquartet.support.quartet_lengths(
-        kernels.genes, kernels.weight, groups.order, groups.ranges, wanted, kernels.backend.threads
-    )
+    mean_terminal_length: Callable[[int], float]
+    if kernels.whole_families:
+        from gpuquartet.support.families import length_sums
+
+        sums, means = length_sums(kernels, groups)
+        mean_terminal_length = means.item
+    else:
+        sums = _gpuquartet.support.quartet_lengths(
+            kernels.genes, kernels.weight, groups.order, groups.ranges, wanted, kernels.backend.threads
+        )
+        mean_terminal_length = partial(_mean_terminal_length, kernels)
     internal, terminal = _estimates(sums, kernels.weight.sum(), gene_length)
     # Two internal edges at the root are one branch.
     unknown = (internal == 0) & (nodes != tree.root - 1)
@@ -51,10 +61,10 @@ def substitution_lengths(kernels: Kernels, tree: SpeciesTree, gene_length: float
     lengths[nodes] = internal
     lengths[leaves[wanted]] = terminal[wanted]
     for leaf in leaves[wanted & (sums[:, :, _COUNT].sum(axis=1, keepdims=True) == 0)]:
-        lengths[leaf] = _mean_terminal_length(kernels, tree.taxon[leaf])
+        lengths[leaf] = mean_terminal_length(tree.taxon[leaf])
     top = tree.children[tree.root]
     outgroup = tree.taxon[top].max()
-    lengths[top] = (lengths[top[0]] if outgroup < 0 else _mean_terminal_length(kernels, outgroup)) / 2
+    lengths[top] = (lengths[top[0]] if outgroup < 0 else mean_terminal_length(outgroup)) / 2
     return lengths
 
 

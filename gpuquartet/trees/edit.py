@@ -9,6 +9,7 @@ from itertools import compress
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+import _gpuquartet
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 Input = TypeVar("Input", "GeneTrees", "QuartetTable")
 
 FEWEST_LEAVES = 4
+# Too few for a quartet, but enough for a duplication.
+FEWEST_IN_FAMILY = 2
 CONTRACTED = "or less were contracted."
 """How the step of collapsing ends."""
 
@@ -67,6 +70,7 @@ def select(genes: GeneTrees, rows: slice | Sequence[int] | NDArray[Any]) -> Gene
         genes,
         names=tuple(genes.names[row] for row in chosen.tolist()),
         nodes=genes.nodes.chosen(chosen),
+        family=None if genes.family is None else frozen(genes.family[chosen]),
         **values,
     )
 
@@ -115,24 +119,40 @@ def prune(genes: GeneTrees, stays: NDArray[np.bool_]) -> GeneTrees:
     kept = np.bincount(genes.species_of, stays) > 0
     forest = from_genes(genes)
     forest.relabel(np.where(stays, np.cumsum(stays) - 1, -1).astype(np.int32), int(stays.sum()))
-    usable = summarise(forest)["leaves"] >= FEWEST_LEAVES
-    if not usable.any():
+    leaves = summarise(forest)["leaves"]
+    usable = leaves >= (FEWEST_IN_FAMILY if genes.whole_families else FEWEST_LEAVES)
+    if leaves.max() < FEWEST_LEAVES:
         raise InputError("no gene tree holds four of the taxa that are left")
     forest.keep(usable)
     names = tuple(compress(genes.taxa, kept))
+    as_species = stays.sum() == len(names) and not genes.whole_families
     return changed(
         genes,
         **gene_arrays(forest, summarise(forest)),
         names=tuple(compress(genes.names, usable)),
+        family=None if genes.family is None else frozen(genes.family[usable]),
         taxa=names,
-        individuals=names if stays.sum() == len(names) else tuple(compress(genes.individuals, stays)),
+        individuals=names if as_species else tuple(compress(genes.individuals, stays)),
         species_of=frozen((np.cumsum(kept, dtype=np.int32) - 1)[genes.species_of[stays]]),
     )
 
 
+def placing_genes(genes: GeneTrees) -> NDArray[np.bool_]:
+    """Marks the genes that can place a species: all but whole families of fewer than four."""
+    if not genes.whole_families:
+        return np.ones(len(genes), bool)
+    placing = _gpuquartet.families.count_species(genes) >= FEWEST_LEAVES
+    if not placing.any():
+        raise InputError("no usable tree: no gene family has four species or more")
+    return placing
+
+
 def present_taxa(genes: GeneTrees) -> NDArray[np.intp]:
-    """The species that some gene holds."""
+    """The species that some gene can place."""
+    taxon = genes.nodes.taxon
+    if not (placing := placing_genes(genes)).all():
+        taxon = taxon[np.repeat(placing, genes.size)]
     # Internal nodes mark the extra last entry.
     held = np.zeros(len(genes.individuals) + 1, bool)
-    held[genes.nodes.taxon] = True
+    held[taxon] = True
     return np.flatnonzero(np.bincount(genes.species_of[held[:-1]]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,14 +18,18 @@ if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees
 
 
-def gene_lines(genes: GeneTrees) -> Iterator[str]:
-    """One line of Newick per gene."""
+def gene_lines(
+    genes: GeneTrees, tag: Callable[[SpeciesTree, list[str]], None] | None = None
+) -> Iterator[str]:
+    """One line of Newick per gene. ``tag`` may add to the text that follows each of a tree's nodes."""
     names = [quote(name) for name in genes.individuals]
     for (tree, supports, key), weight in zip(_written(genes), genes.weight.tolist(), strict=True):
         suffixes = [f"[&{key}={text}]" if key and text else text for text in supports]
         if tree.length is not None:
             for node, length in enumerate(tree.length[:-1].astype(np.float32).astype(str).tolist()):
                 suffixes[node] += ":" + length
+        if tag is not None:
+            tag(tree, suffixes)
         yield ("" if weight == 1 else f"[&W {weight!r}] ") + nested(tree, names, suffixes)
 
 

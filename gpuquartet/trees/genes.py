@@ -29,7 +29,8 @@ class GeneTrees:
 
     A gene's nodes fill the first ``size`` columns of its row in postorder: every subtree is a run of
     columns that ends with its top node. The last node is the root and has three children or more; other
-    internal nodes have two or more. A gene holds no individual twice.
+    internal nodes have two or more. A gene holds no individual twice. Whole families may, and may be as
+    small as two leaves.
 
     The arrays are checked and copied when the object is made, and cannot be changed afterwards; use
     ``dataclasses.replace`` to make an edited copy. The nodes are stored without padding, and each of the
@@ -45,6 +46,8 @@ class GeneTrees:
         The species, the leaf names, and the species of each leaf.
     support_scale, has_lengths, warnings, steps
         What is known of the input.
+    whole_families, keep_roots, family
+        For gene families.
 
     Examples
     --------
@@ -87,6 +90,12 @@ class GeneTrees:
     """The warnings logged while reading, kept for reports."""
     steps: tuple[str, ...] = ()
     """How the genes were read and edited, as sentences for the methods paragraph."""
+    whole_families: bool = False
+    """Whether each tree is a gene family, in which the leaves of one species are copies of the gene."""
+    keep_roots: bool = False
+    """Whether whole families are rooted on ``root_edge``, where they have one, and not by parsimony."""
+    family: NDArray[np.int32] | None = None
+    """k. If the trees were cut from gene families, a number that those of one family share."""
 
     def __post_init__(self) -> None:
         freeze_and_check(self)
@@ -118,7 +127,8 @@ class GeneTrees:
         return name in self.names
 
     def __repr__(self) -> str:
-        return f"<GeneTrees: {len(self)} genes, {len(self.taxa)} taxa>"
+        kind = "families" if self.whole_families else "genes"
+        return f"<GeneTrees: {len(self)} {kind}, {len(self.taxa)} taxa>"
 
     @cached_property
     def bipartitions(self) -> NDArray[np.uint32]:

@@ -12,6 +12,9 @@ from gpuquartet.memory import require_memory
 PADDING = {"parent": -1, "taxon": -1, "support": 0, "length": 0}
 """The arrays that have a value per node, and what fills their rows in the padded view."""
 
+SILENT, HIDDEN = (-2, -4), (-3, -4)
+"""The values of ``taxon`` that tag the nodes of compiled gene families, as in kernels/common/clade.hpp."""
+
 
 class Nodes(NamedTuple):
     """Gene g has the entries from ``start[g]`` to ``start[g + 1]``. GeneTrees describes their values."""

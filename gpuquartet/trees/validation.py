@@ -42,6 +42,9 @@ def freeze_and_check(genes: GeneTrees) -> None:
     ):
         values[name] = _converted(name, values[name], dtype, expected)
     values["weight"] = checked_weights(genes.weight, shape[0])
+    if genes.family is not None:
+        values["family"] = _converted("family", genes.family, np.int32, shape[:1])
+    values.update(whole_families=bool(genes.whole_families), keep_roots=bool(genes.keep_roots))
     _check_names(genes)
     if genes.support_scale is not None:
         low, high = values["support_scale"] = tuple(
@@ -50,7 +53,7 @@ def freeze_and_check(genes: GeneTrees) -> None:
         if not -math.inf < low < high < math.inf:
             raise InputError("support_scale must be None, or two finite numbers in increasing order")
     tensors = {name: values.pop(name) for name in PADDING}
-    if (wrong := (genes.size < 4) | (genes.size > shape[1])).any():
+    if (wrong := (genes.size < 4 - genes.whole_families) | (genes.size > shape[1])).any():
         raise _not_a_tree(int(wrong.argmax()), "size must be from 4 to the number of columns")
     beyond = np.arange(shape[1]) >= genes.size[:, None]
     for name, tensor in tensors.items():

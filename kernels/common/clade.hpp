@@ -13,6 +13,16 @@ struct Edge {
   Number decay;
 };
 
+// What sets apart the nodes of a compiled gene family (see host/families/classes.hpp). They are stored in an
+// internal node's taxon, which is -1 if it has neither.
+struct Tags {
+  bool silent = false;  // The join forms pairs, but neither triples nor quartets.
+  bool hidden = false;  // Only triples climb the edge above the node.
+
+  static GQ_INLINE constexpr Tags of(int taxon) { return {taxon == -2 || taxon == -4, taxon < -2}; }
+  GQ_INLINE constexpr int taxon() const { return -1 - silent - 2 * hidden; }
+};
+
 // Enough when groups are disjoint: a quartet then takes at most one leaf from the subtree.
 template <class Real>
 struct Leaves {
@@ -22,6 +32,11 @@ struct Leaves {
 
   GQ_INLINE Leaves joined(const Leaves& other) const { return {leaves + other.leaves}; }
   GQ_INLINE Leaves climbed(Edge<Real> edge) const { return {leaves * edge.decay}; }
+
+  GQ_INLINE Leaves joined_silently(const Leaves& other) const { return joined(other); }
+  GQ_INLINE Leaves hidden() const { return {0}; }
+  GQ_INLINE Leaves past_silent_join(const Leaves&) const { return *this; }
+  GQ_INLINE Leaves past_hidden_edge() const { return *this; }
 };
 
 // Needed when groups overlap. Pairs, triples and quartets are unordered.
@@ -46,6 +61,18 @@ struct Tuples {
     return {leaves * edge.decay, confirmed + edge.support * unconfirmed, (1 - edge.support) * unconfirmed,
             triples * edge.decay, quartets};
   }
+
+  GQ_INLINE Tuples joined_silently(const Tuples& other) const {
+    return {leaves + other.leaves, confirmed + other.confirmed,
+            unconfirmed + other.unconfirmed + leaves * other.leaves, triples + other.triples,
+            quartets + other.quartets};
+  }
+  GQ_INLINE Tuples hidden() const { return {0, 0, 0, triples, quartets}; }
+  // A family cannot be rerooted, so what lies above a node passes these two on its way down by other rules.
+  GQ_INLINE Tuples past_silent_join(const Tuples& sister) const {
+    return {leaves, confirmed, unconfirmed, triples + confirmed * sister.leaves, joined(sister).quartets};
+  }
+  GQ_INLINE Tuples past_hidden_edge() const { return {leaves, 0, 0, 0, quartets}; }
 };
 
 // A gene is an array of these in postorder. Node v's second child is v - 1, and its first child lies just

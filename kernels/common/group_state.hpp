@@ -82,6 +82,33 @@ struct GroupState {
     climb_leaves(own, other.leaves, edge);
   }
 
+  // The same two at a silent join of a gene family.
+  template <class Number>
+  GQ_INLINE void add_silently(const GroupLeaves<Lane>& other, Edge<Number> edge) {
+    const GroupLeaves<Lane> own = leaves;
+    GQ_UNROLL for (int p = 0; p < kPairs; ++p) {
+      GQ_UNROLL for (int side = 0; side < 2; ++side) triples[p][side] = triples[p][side] * edge.decay;
+      climb_pair(p, confirmed[p], unconfirmed[p] + crossed(p, own, other), edge);
+    }
+    climb_leaves(own, other, edge);
+  }
+
+  template <class Number>
+  GQ_INLINE void merge_silently(const GroupState& __restrict other, Edge<Number> edge) {
+    GQ_UNROLL for (int p = 0; p < kPairs; ++p) {
+      confirmed[p] += other.confirmed[p];
+      unconfirmed[p] += other.unconfirmed[p];
+      GQ_UNROLL for (int side = 0; side < 2; ++side) triples[p][side] += other.triples[p][side];
+    }
+    add_silently(other.leaves, edge);
+  }
+
+  // After climbing a hidden edge.
+  GQ_INLINE void hide() {
+    GQ_UNROLL for (int g = 0; g < 4; ++g) leaves.of[g] = Lane{};
+    GQ_UNROLL for (int p = 0; p < kPairs; ++p) confirmed[p] = unconfirmed[p] = Lane{};
+  }
+
   // A subtree whose leaves all have the same weight `mask` in each group. Groups order what they share:
   // a pair fills two groups in 2 ways, and a quartet fills a topology in 8.
   template <class Number>

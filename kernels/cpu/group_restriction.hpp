@@ -25,16 +25,18 @@ struct Sides {
   Clade above;  // The rest of the gene, at the top of the node's edge.
 };
 
-// What one inner part keeps of a gene.
-template <class Clade>
+// What one inner part keeps of a gene. Only gene families are `Tagged`, so that other genes pay nothing.
+template <class Clade, bool Tagged>
 struct Restriction {
   const Node<Clade>* nodes;
+  const Tags* tags;
   const Sides<Clade>* sides;
   std::span<const int> joins;  // In postorder; never empty.
   const int* inner_kinds;
   int inner;
 
   GQ_INLINE int first_child(int join) const { return join - 1 - nodes[join - 1].size; }
+  GQ_INLINE Tags tags_of(int join) const { return Tagged ? tags[join] : Tags{}; }
   // For the child of a kept join: whether it is one too.
   GQ_INLINE bool keeps(int child) const { return sides[child].mixed >> inner & 1; }
   GQ_INLINE int kind_below(int node) const { return inner_kinds[sides[node].kind]; }
@@ -43,12 +45,13 @@ struct Restriction {
 };
 
 // A gene whose leaves have the kinds of one part.
-template <class Clade>
+template <class Clade, bool Tagged>
 class PartGene {
  public:
   explicit PartGene(int room)
       : most_joins_(room / 2 + 1),
         own_nodes_(new Node<Clade>[room]),
+        tags_(new Tags[Tagged ? room : 0]),
         sides_(new Sides<Clade>[room]),
         joins_(new int[most_joins_]),
         kept_(new int[size_t(most_joins_) * kMostInnerParts]) {}
@@ -66,7 +69,7 @@ class PartGene {
       joins += is_join;
     }
     join_count_ = joins;
-    if constexpr (std::is_same_v<Node<Clade>, PlainNode>) {
+    if constexpr (std::is_same_v<Node<Clade>, PlainNode> && !Tagged) {
       nodes_ = nodes;
     } else {
       for (int v = 0; v < size; ++v) {
@@ -75,24 +78,28 @@ class PartGene {
       }
       for (int v : std::span(joins_.get(), joins)) {
         const Clade &second = own_nodes_[v - 1].clade, &first = own_nodes_[v - 1 - nodes[v - 1].size].clade;
-        own_nodes_[v].clade = second.joined(first).climbed(own_nodes_[v].edge());
+        const Tags tags = Tagged ? tags_[v] = Tags::of(taxon[v]) : Tags{};
+        const Clade clade = (tags.silent ? second.joined_silently(first) : second.joined(first))
+                                .climbed(own_nodes_[v].edge());
+        own_nodes_[v].clade = tags.hidden ? clade.hidden() : clade;
       }
       nodes_ = own_nodes_.get();
     }
   }
 
   // What the enclosing part keeps for this one.
-  void load(const Restriction<Clade>& outer) {
+  void load(const Restriction<Clade, Tagged>& outer) {
     int size = 0, joins = 0;
     const auto write_leaf = [&](const Clade& clade, int kind) {
       own_nodes_[size] = {1, 0, 1, clade};
       sides_[size].kind = kind;
       sides_[size].mixed = 0;
     };
-    const auto append_join = [&](Node<Clade> node) {
+    const auto append_join = [&](Node<Clade> node, Tags tags) {
       const int second = own_nodes_[size - 1].size;
       node.size = 1 + second + own_nodes_[size - 1 - second].size;
       own_nodes_[size] = node;
+      if constexpr (Tagged) tags_[size] = tags;
       sides_[size].kind = sides_[size - 1].kind;
       joins_[joins++] = size++;
     };
@@ -101,11 +108,11 @@ class PartGene {
         write_leaf(outer.nodes[child].clade, outer.kind_below(child));
         size += !outer.keeps(child);
       }
-      append_join(outer.nodes[join]);
+      append_join(outer.nodes[join], outer.tags_of(join));
     }
     write_leaf(outer.above(), outer.kind_above());
     ++size;
-    append_join({0, 0, 1, own_nodes_[size - 2].clade.joined(outer.above())});
+    append_join({0, 0, 1, own_nodes_[size - 2].clade.joined(outer.above())}, {});
     nodes_ = own_nodes_.get();
     join_count_ = joins;
   }
@@ -117,8 +124,9 @@ class PartGene {
     if constexpr (Choice + 1 < std::size(kCodeLengths)) restrict_for<Choice + 1>(part);
   }
 
-  Restriction<Clade> restriction(const Part& part, int inner) const {
+  Restriction<Clade, Tagged> restriction(const Part& part, int inner) const {
     return {nodes_,
+            tags_.get(),
             sides_.get(),
             {first_kept_[inner], end_of_kept(inner)},
             &part.inner_kinds[size_t(inner) * part.kinds],
@@ -149,7 +157,8 @@ class PartGene {
     for (int i = int(joins.size()) - 1; i >= 0; --i) {
       const int v = joins[i], children[2] = {v - 1 - nodes[v - 1].size, v - 1};
       const Sides<Clade> own = sides[v];
-      const Clade above = own.above.climbed(nodes[v].edge());
+      const Tags tags = Tagged ? tags_[v] : Tags{};
+      const Clade above = (tags.hidden ? own.above.past_hidden_edge() : own.above).climbed(nodes[v].edge());
       // A gene of one kind still keeps its root.
       PartSet keeping = v == root ? all_parts : own.mixed;
       GQ_UNROLL for (int side = 0; side < 2; ++side) {
@@ -158,7 +167,8 @@ class PartGene {
         child.mixed_above =
             own.mixed_above | sister.mixed | (v == root ? 0 : unlike(sister.kind, own.kind_above));
         child.kind_above = sister.kind;
-        child.above = above.joined(nodes[children[1 - side]].clade);
+        const Clade& beside = nodes[children[1 - side]].clade;
+        child.above = tags.silent ? above.past_silent_join(beside) : above.joined(beside);
         // Otherwise this join folds into what lies above the child.
         keeping &= ~child.mixed | child.mixed_above;
       }
@@ -170,6 +180,7 @@ class PartGene {
 
   int most_joins_;
   std::unique_ptr<Node<Clade>[]> own_nodes_;
+  std::unique_ptr<Tags[]> tags_;  // Of the joins.
   std::unique_ptr<Sides<Clade>[]> sides_;
   std::unique_ptr<int[]> joins_;
   std::unique_ptr<int[]> kept_;  // Each inner part's joins, written from the end of its stretch.

@@ -21,7 +21,7 @@ struct Sums {
 };
 
 // One thread's walk through the plan's parts, gene by gene.
-template <class Clade, int Topologies>
+template <class Clade, int Topologies, bool Tagged>
 class Walker {
  public:
   using Number = typename Clade::Number;
@@ -50,7 +50,7 @@ class Walker {
  private:
   void descend(size_t level, int64_t index) {
     const Part& part = plan_.levels[level][index];
-    PartGene<Clade>& gene = levels_[level];
+    PartGene<Clade, Tagged>& gene = levels_[level];
     gene.restrict_for(part);
     for (int inner = 0; inner < part.inner_parts; ++inner) {
       const int64_t next = index * plan_.fan_out + inner;
@@ -63,7 +63,7 @@ class Walker {
     }
   }
 
-  __attribute__((noinline)) void evaluate(const Restriction<Clade>& gene, int64_t batch) {
+  __attribute__((noinline)) void evaluate(const Restriction<Clade, Tagged>& gene, int64_t batch) {
     reduce(walk_gene(gene, masks_[batch], stack_), batch);
   }
 
@@ -107,7 +107,7 @@ class Walker {
   const GroupJob& job_;
   const QueryPlan& plan_;
   const Mask* const* masks_;  // Of each batch's kinds.
-  std::vector<PartGene<Clade>> levels_;
+  std::vector<PartGene<Clade, Tagged>> levels_;
   GroupState<Lane, Topologies> stack_[kMaxStack];
   int64_t gene_ = 0;
   Sums* sums_ = nullptr;
@@ -155,20 +155,25 @@ void run(const GroupJob& job, const QueryPlan& plan) {
   }
 }
 
+template <bool Tagged>
+void run_cheapest(const GroupJob& job, const QueryPlan& plan) {
+  if (job.reducer == Reducer::exact && job.wide_counts) {
+    run<Walker<Tuples<uint64_t>, 1, Tagged>>(job, plan);
+  } else if (job.reducer == Reducer::exact || job.reducer == Reducer::first) {
+    run<Walker<Tuples<double>, 1, Tagged>>(job, plan);
+  } else if (std::ranges::any_of(plan.batches, &QueryBatch::overlapping)) {
+    run<Walker<Tuples<double>, 3, Tagged>>(job, plan);
+  } else {
+    run<Walker<Leaves<double>, 3, Tagged>>(job, plan);
+  }
+}
+
 }  // namespace
 
 void group_quartets(const GroupJob& job) {
   if (job.queries.count == 0) return;
   const QueryPlan plan(job.queries, job.order, kWidth, job.fan_out);
-  if (job.reducer == Reducer::exact && job.wide_counts) {
-    run<Walker<Tuples<uint64_t>, 1>>(job, plan);
-  } else if (job.reducer == Reducer::exact || job.reducer == Reducer::first) {
-    run<Walker<Tuples<double>, 1>>(job, plan);
-  } else if (std::ranges::any_of(plan.batches, &QueryBatch::overlapping)) {
-    run<Walker<Tuples<double>, 3>>(job, plan);
-  } else {
-    run<Walker<Leaves<double>, 3>>(job, plan);
-  }
+  job.schedule.tagged ? run_cheapest<true>(job, plan) : run_cheapest<false>(job, plan);
 }
 
 }  // namespace gq::GQ_ISA

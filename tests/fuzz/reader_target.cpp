@@ -3,8 +3,9 @@
 #include <cstdio>
 #include <cstdlib>
 
-// One translation unit compiles several times faster under the sanitizers than seven.
-#include "host/reading/forest_disco.cpp"
+// One translation unit compiles several times faster under the sanitizers than eight.
+#include "host/families/disco.cpp"
+#include "host/families/family.cpp"
 #include "host/reading/forest_edit.cpp"
 #include "host/reading/forest_summary.cpp"
 #include "host/reading/gene_check.hpp"
@@ -67,7 +68,7 @@ void expect_valid(const Tree& tree, int32_t labels) {
 void check_edits(Tree tree, int32_t labels) {
   rescale_supports(tree, 0, 100, 0.5f);
   if (summarise(tree).leaves < 4) return;
-  for (const Tree& piece : split_family(tree)) {
+  for (const Tree& piece : gq::families::split_family(tree, false)) {
     expect(summarise(piece).leaves >= 4, "a piece of a family is too small");
     expect_valid(piece, labels);
   }

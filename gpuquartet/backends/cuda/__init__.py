@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gpuquartet.backends.cpu import default_threads
 from gpuquartet.backends.cuda.device import Device, count_devices, import_cupy
 from gpuquartet.backends.interface import Array, Backend, EdgeWeights, Kernels
+from gpuquartet.errors import BackendError
 
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest
@@ -51,6 +52,8 @@ class CudaBackend(Backend):
             return compute(self.device.cupy)
 
     def load(self, genes: GeneTrees) -> CudaKernels:
+        if genes.nodes.taxon.min() < -1:
+            raise BackendError("the CUDA kernels cannot take whole gene families")
         return CudaKernels(self, genes)
 
     def local_posterior(self, counts: Array, rate: float) -> Array:

@@ -43,7 +43,9 @@ def group_quartets(kernels: JaxKernels, queries: Queries, weighting: Weighting, 
     genes, backend = kernels.genes, kernels.backend
     batches = kernels.form(schedule_joins)
     tile = _QUERIES_PER_TILE_CPU if backend.on_cpu else _QUERIES_PER_TILE_GPU
-    exact = reducer == Reducer.EXACT and len(genes.individuals) > _MOST_INDIVIDUALS_IN_FLOATS
+    # A gene family may have more leaves than there are individuals.
+    most_leaves = max(len(genes.individuals), genes.width // 2)
+    exact = reducer == Reducer.EXACT and most_leaves > _MOST_INDIVIDUALS_IN_FLOATS
     dtype = np.uint64 if exact else np.float64
     uses = weighting in ("hybrid", "support"), weighting in ("hybrid", "length")
     weight = np.asarray(kernels.weight, np.float64)
@@ -103,8 +105,10 @@ def weigh_tile(
 
         def step(index: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
             table, totals = carried
-            operands = (_climb(rows_of(table, rows[index, side]), *factors[index, side]) for side in range(2))
-            state, completed = _join(*operands)
+            left, right = (
+                _climb(rows_of(table, rows[index, side]), *factors[index, side, :3]) for side in range(2)
+            )
+            state, completed = _join(left, right, *factors[index, 0, 3:])
             result = table.at[rows[index, 2]]
             table = result.set(state, mode="promise_in_bounds", wrap_negative_indices=False)
             return table, totals + completed
@@ -120,13 +124,18 @@ def weigh_tile(
     return _reduce(jnp.zeros_like(counts).at[by_steps].set(counts), sizes.prod(axis=1)[..., None], weight)
 
 
-def _climb(state: Array, support: Array, decay: Array) -> tuple[Array, ...]:
+def _climb(state: Array, support: Array, decay: Array, visible: Array = None) -> tuple[Array, ...]:
     x, confirmed, open_, with_i, with_j = jnp.split(state, [4, 10, 16, 22], axis=1)
+    if visible is not None:
+        x, confirmed, open_ = x * visible, confirmed * visible, open_ * visible
     return x * decay, confirmed + support * open_, (1 - support) * open_, with_i * decay, with_j * decay
 
 
-def _join(left: tuple[Array, ...], right: tuple[Array, ...]) -> tuple[Array, Array]:
-    """The joined state, and for each pair gh its share of the quartets gh|ij that the join completes."""
+def _join(left: tuple[Array, ...], right: tuple[Array, ...], speaks: Array = None) -> tuple[Array, Array]:
+    """The joined state, and for each pair gh its share of the quartets gh|ij that the join completes.
+
+    Where ``speaks`` is 0, the join is silent.
+    """
 
     def pick(array: Array, index: NDArray[np.integer]) -> Array:
         return rows_of(array, slice(None), index)
@@ -134,6 +143,9 @@ def _join(left: tuple[Array, ...], right: tuple[Array, ...]) -> tuple[Array, Arr
     xu, su, qu, tiu, tju = left
     xv, sv, qv, tiv, tjv = right
     iu, ju, iv, jv = pick(xu, _I), pick(xu, _J), pick(xv, _I), pick(xv, _J)
+    across = su * pick(sv + qv, _OPPOSITE) + qu * pick(sv, _OPPOSITE)
+    if speaks is not None:
+        iu, ju, iv, jv, across = (part * speaks for part in (iu, ju, iv, jv, across))
     state = [
         xu + xv,
         su + sv,
@@ -141,7 +153,6 @@ def _join(left: tuple[Array, ...], right: tuple[Array, ...]) -> tuple[Array, Arr
         tiu + tiv + su * iv + sv * iu,
         tju + tjv + su * jv + sv * ju,
     ]
-    across = su * pick(sv + qv, _OPPOSITE) + qu * pick(sv, _OPPOSITE)
     return jnp.concatenate(state, axis=1), tiu * jv + tiv * ju + tju * iv + tjv * iu + across
 
 

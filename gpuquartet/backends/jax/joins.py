@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from gpuquartet.backends.interface import Array
 from gpuquartet.backends.jax.padding import padded, power_of_two, rows_of, snug
+from gpuquartet.trees.nodes import HIDDEN, SILENT
 
 if TYPE_CHECKING:
     from gpuquartet.backends.jax import JaxKernels
@@ -25,6 +26,17 @@ _CPU_BLOCKS, _CPU_LANES = 16, 8
 _MOST_GPU_LANES = 1024
 _LEAST_LEAVES = 64
 _LEAST_DEPTH = 16
+
+
+class Tags(NamedTuple):
+    """See kernels/common/clade.hpp. Each is genes × joins × 2 operands."""
+
+    silent: Array
+    """Whether the join is."""
+    hidden: Array
+    """Whether the operand's edge is."""
+    visible: Array
+    """The operand's leaves that no hidden edge cuts off from the join."""
 
 
 class Joins(NamedTuple):
@@ -40,6 +52,8 @@ class Joins(NamedTuple):
     """genes × joins × 2 operands: Σ exp(−distance) from the top of that edge to the operand's leaves."""
     present: Array
     """genes × individuals."""
+    tags: Tags | None
+    """Only for compiled gene families, so that other genes pay nothing."""
 
 
 class Batch(NamedTuple):
@@ -56,7 +70,8 @@ class Program(NamedTuple):
     rows: Array
     """genes × joins × 3: the rows of the operands and the result; -1 − i is place i of the stack."""
     factors: Array
-    """genes × joins × 2 operands × 2: the support and the decay with which each operand climbs its edge."""
+    """genes × joins × 2 operands × 2: the support and the decay with which each operand climbs its edge.
+    With tags, also whether its leaves and pairs go on, and whether the join makes triples and quartets."""
 
 
 def padded_individuals(genes: GeneTrees) -> int:
@@ -77,7 +92,9 @@ def _batch(genes: GeneTrees, chosen: NDArray[np.intp], size: int, lanes: int) ->
     parent, taxon = genes.parent[chosen], genes.taxon[chosen]
     is_leaf = taxon >= 0
     last_leaf = np.cumsum(is_leaf, axis=1) - 1
-    leaves, decayed, of_elders = _subtree_sums(parent, is_leaf, genes.length[chosen])
+    silent, hidden = np.isin(taxon, SILENT), np.isin(taxon, HIDDEN)
+    decay = np.exp(-genes.length[chosen].astype(np.float64))
+    leaves, decayed, of_elders = _subtree_sums(parent, is_leaf, decay * ~hidden)
 
     gene, node = np.nonzero(parent >= 0)
     family = gene * parent.shape[1] + parent[gene, node]
@@ -108,17 +125,24 @@ def _batch(genes: GeneTrees, chosen: NDArray[np.intp], size: int, lanes: int) ->
     # Folding subtrees only ever lowers the stack.
     stacked = span[gene, step, :, 0] < span[gene, step, :, 1]
     depth = power_of_two((np.cumsum(1 - stacked.sum(axis=1)) - gene).max(), _LEAST_DEPTH)
-    return Batch(chosen, lanes, depth, jax.device_put(Joins(individual, span, edge, sums, present)))
+    tags = None
+    if silent.any():
+        tags = Tags(*np.zeros((3, *shape, 2), np.int32))
+        _, visible, of_elders = _subtree_sums(parent, is_leaf, (~hidden).astype(np.float64))
+        tags.silent[gene, step] = silent[gene, parent[gene, node], None]
+        tags.hidden[gene, step] = np.stack([hidden[gene, elder] & (elder >= 0), hidden[gene, node]], axis=1)
+        tags.visible[gene, step] = np.stack([of_elders[gene, node], visible[gene, node]], axis=1)
+    return Batch(chosen, lanes, depth, jax.device_put(Joins(individual, span, edge, sums, present, tags)))
 
 
 def _subtree_sums(
-    parent: NDArray[np.int32], is_leaf: NDArray[np.bool_], length: NDArray[np.float32]
+    parent: NDArray[np.int32], is_leaf: NDArray[np.bool_], decay: NDArray[np.float64]
 ) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]:
     """For each node its leaves, their decayed weight atop its edge, and that of its elder siblings."""
     # The spare last column takes what the root and the padding pass upward.
     leaves = padded(is_leaf.astype(np.int64), (len(parent), parent.shape[1] + 1))
     decayed, of_elders = leaves.astype(np.float64), np.zeros(parent.shape)
-    gene, decay = np.arange(len(parent)), np.exp(-length.astype(np.float64))
+    gene = np.arange(len(parent))
     for node in range(np.flatnonzero((parent >= 0).any(axis=0))[-1] + 1):
         above = gene, parent[:, node]
         leaves[above] += leaves[:, node]
@@ -145,9 +169,12 @@ def restricted(joins: Joins, kind: Array, by_support: Array, by_length: Array) -
     places = jnp.stack([top, top + stacked[..., 0]], axis=-1)
     operands = jnp.where(stacked, -places, rows_of(joins.individual, gene[..., None], joins.span[..., 0]))
     real, support, length = jnp.unstack(joins.edge.astype(jnp.float64), axis=-1)
-    folded = jnp.where(by_length, joins.decayed, joins.span[..., 1] - joins.span[..., 0] + 1)
+    tags = joins.tags
+    leaves = joins.span[..., 1] - joins.span[..., 0] + 1 if tags is None else tags.visible
+    folded = jnp.where(by_length, joins.decayed, leaves)
     decay = jnp.where(stacked, jnp.where(by_length, jnp.exp(-length), 1), folded)
-    factors = jnp.stack([jnp.where(by_support, support, real), decay], axis=-1)
+    switches = [] if tags is None else [1 - tags.hidden, 1 - tags.silent]
+    factors = jnp.stack([jnp.where(by_support, support, real), decay, *switches], axis=-1)
     rows = jnp.concatenate([operands, -top[..., None]], axis=-1)
 
     # Lanes that have finished join the row of zeros to itself.

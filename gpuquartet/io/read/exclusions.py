@@ -77,7 +77,9 @@ def replicates_without_excluded(
     leaves = np.append(stays, False)[trees.taxon].sum(axis=1)
     rows = ~unwanted[file_of] & (leaves >= edit.FEWEST_LEAVES)
     trees = edit.prune(edit.select(trees, rows), stays)
-    return edit.restrict(trees, edit.present_taxa(trees)), np.unique(file_of[rows], return_inverse=True)[1]
+    # Families could lose rows here, and each replicate is restricted anyway.
+    trees = trees if trees.whole_families else edit.restrict(trees, edit.present_taxa(trees))
+    return trees, np.unique(file_of[rows], return_inverse=True)[1]
 
 
 def _files_of(genes: list[str], files: list[str], notes: Notes) -> NDArray[np.bool_]:

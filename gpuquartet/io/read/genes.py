@@ -23,7 +23,8 @@ from gpuquartet.io.read.sources import Source
 from gpuquartet.io.read.supports import rescale_supports
 from gpuquartet.memory import require_memory
 from gpuquartet.notes import Notes, counted, examples
-from gpuquartet.trees.edit import FEWEST_LEAVES, collapse_forest
+from gpuquartet.options import spelled
+from gpuquartet.trees.edit import FEWEST_IN_FAMILY, FEWEST_LEAVES, collapse_forest
 from gpuquartet.trees.forest import Forest, forest_threads, gene_arrays, summarise
 from gpuquartet.trees.genes import GeneTrees, unchecked_genes
 from gpuquartet.trees.nodes import frozen
@@ -47,9 +48,9 @@ def assemble(
     names = name_genes(scanned, notes, replicates)
     files = np.flatnonzero(np.bincount(scanned.summary["source"]))
     total = len(scanned)
-    names = list(compress(names, _skip_unusable(scanned, given, notes)))
+    names = list(compress(names, _skip_unusable(scanned, given, notes, reading.whole_families)))
     skipped = total - len(scanned) + len(scanned.empty_trees)
-    leaves = Leaves(scanned, repeats_allowed=reading.multicopy or reading.repeats_as_individuals)
+    leaves = Leaves(scanned, repeats_allowed=reading.of_families or reading.repeats_as_individuals)
     species = species_of_leaves(leaves, reading.map, notes)
     warn_of_lost(list(compress(leaves.names, leaves.genes == 0)), "skipped trees", notes)
     scale = rescale_supports(scanned, reading, supports_needed or reading.collapse is not None, notes)
@@ -60,11 +61,15 @@ def assemble(
         )
 
     forest, tree_names = scanned.forest, names
-    taxa, individuals, species_of, genes_with = _number_leaves(forest, leaves, species, reading.multicopy)
-    if reading.multicopy:
+    taxa, individuals, species_of, genes_with = _number_leaves(forest, leaves, species, reading)
+    family = None
+    if reading.of_families:
         _require_species_sets(scanned, len(taxa), threads)
-        names, taxa, genes_with, barren = _split_families(forest, names, taxa, notes)
-        skipped += barren
+    if reading.keep_roots:
+        _check_roots(scanned, notes)
+    if reading.multicopy:
+        names, taxa, genes_with, family = _split_families(forest, names, taxa, reading.keep_roots, notes)
+        skipped += len(tree_names) - len(np.unique(family))
         individuals, species_of = taxa, np.arange(len(taxa), dtype=np.int32)
     _check_taxa(taxa, given)
     warn_of_garbled(taxa, notes)
@@ -81,16 +86,24 @@ def assemble(
         species_of=frozen(species_of),
         support_scale=scale,
         has_lengths=bool(scanned.has(Feature.LENGTHS).any()),
+        family=family,
     )
+    if reading.whole_families:
+        from gpuquartet.io.read.families import as_families, with_placeable_taxa
+
+        genes = as_families(genes, reading.keep_roots, notes)
+        genes = genes if replicates else with_placeable_taxa(genes, notes)
     if reading.repeats_as_individuals:
         from gpuquartet.io.read.repeats import with_repeats_numbered
 
         named, genes = len(genes.individuals), with_repeats_numbered(genes)
         if len(genes.individuals) > named:
             notes.record("Names repeated within a gene tree were read as individuals of one species.")
-    several = f" ({len(genes.individuals)} individuals)" if len(genes.individuals) > len(taxa) else ""
+    kind = "leaf names" if reading.whole_families else "individuals"
+    several = f" ({len(genes.individuals)} {kind})" if len(genes.individuals) > len(genes.taxa) else ""
     notes.tell(
-        f"Read {counted(len(names), 'gene tree')} on {len(taxa)} taxa{several}; skipped {skipped or 'none'}"
+        f"Read {counted(len(genes), 'gene tree')} on {len(genes.taxa)} taxa{several}; "
+        f"skipped {skipped or 'none'}"
     )
     if not replicates:
         fingerprints = scanned.summary["fingerprint"]
@@ -134,13 +147,15 @@ def scan_trees(
     return scanned
 
 
-def _skip_unusable(scanned: Scanned, given: str, notes: Notes) -> NDArray[np.bool_]:
+def _skip_unusable(scanned: Scanned, given: str, notes: Notes, whole_families: bool) -> NDArray[np.bool_]:
     """Drop the trees that hold no quartet or count for nothing. Returns which are kept."""
     small = scanned.summary["leaves"] < FEWEST_LEAVES
     if small.all():
         raise InputError(
             f"{given}: no usable tree; each of the {len(small)} has fewer than four taxa, and so no quartet"
         )
+    if whole_families:
+        small = scanned.summary["leaves"] < FEWEST_IN_FAMILY
     if small.any():
         notes.warn(
             f"skipped {counted(int(small.sum()), 'tree')} with fewer than four taxa ({scanned.places(small)})"
@@ -162,12 +177,13 @@ def _skip_unusable(scanned: Scanned, given: str, notes: Notes) -> NDArray[np.boo
 
 
 def _number_leaves(
-    forest: Forest, leaves: Leaves, species: dict[int, str], multicopy: bool
+    forest: Forest, leaves: Leaves, species: dict[int, str], reading: Reading
 ) -> tuple[tuple[str, ...], tuple[str, ...], NDArray[np.int32], NDArray[np.int32]]:
     """Relabel the forest by individual, or by species for gene families.
 
     Returns the taxa, the individuals, each individual's species, and how many genes hold each species.
     """
+    multicopy = reading.multicopy
     order = sorted(species, key=leaves.names.__getitem__)
     order.sort(key=species.__getitem__)
     ordered = np.array([species[leaf] for leaf in order], object)
@@ -176,7 +192,7 @@ def _number_leaves(
     label = np.full(len(leaves.names), -1, np.int32)
     label[order] = species_of if multicopy else np.arange(len(order))
     forest.relabel(label[leaves.of_label], len(taxa) if multicopy else len(order))
-    if multicopy or len(order) == len(taxa):
+    if multicopy or (len(order) == len(taxa) and not reading.whole_families):
         return taxa, taxa, species_of, leaves.genes[order]
     individuals = tuple(leaves.names[leaf] for leaf in order)
     return taxa, individuals, species_of, forest.census(species_of, len(taxa))[0]
@@ -190,11 +206,23 @@ def _require_species_sets(scanned: Scanned, taxa: int, threads: int | None) -> N
     )
 
 
+def _check_roots(scanned: Scanned, notes: Notes) -> None:
+    unrooted = (scanned.summary["root_edge"] < 0) & (scanned.summary["leaves"] > 2)
+    asked = spelled("keep_roots", True)
+    if not (scanned.summary["root_edge"] >= 0).any():
+        raise InputError(f"{asked} needs rooted trees, and no family's root has just two children")
+    if unrooted.any():
+        notes.warn(
+            f"despite {asked}, parsimony roots {counted(int(unrooted.sum()), 'family', 'families')} written "
+            f"without a two-way root ({scanned.places(unrooted)})"
+        )
+
+
 def _split_families(
-    forest: Forest, names: list[str], taxa: tuple[str, ...], notes: Notes
-) -> tuple[list[str], tuple[str, ...], NDArray[np.int32], int]:
-    """Returns the pieces' names, the taxa left, how many pieces hold each, and the families skipped."""
-    counts = forest.split_families().tolist()
+    forest: Forest, names: list[str], taxa: tuple[str, ...], keep_roots: bool, notes: Notes
+) -> tuple[list[str], tuple[str, ...], NDArray[np.int32], NDArray[np.int32]]:
+    """Returns the pieces' names, the taxa left, how many pieces hold each, and each piece's family."""
+    counts = forest.split_families(keep_roots).tolist()
     if not any(counts):
         raise InputError("no usable tree: no gene family has a single-copy part with four species or more")
     if barren := [name for name, count in zip(names, counts, strict=True) if not count]:
@@ -207,6 +235,8 @@ def _split_families(
         f"{counted(sum(counts), 'single-copy tree')}"
     )
     notes.record("Gene family trees were cut at duplications into single-copy trees [@DISCO].")
+    if keep_roots:
+        notes.record("The families kept the roots that they were given.")
     genes_with = forest.census(np.arange(len(taxa), dtype=np.int32), len(taxa))[0]
     present = genes_with > 0
     warn_of_lost(list(compress(taxa, ~present)), "parts of families with fewer than four species", notes)
@@ -216,7 +246,8 @@ def _split_families(
         for name, count in zip(names, counts, strict=True)
         for piece in range(1, count + 1)
     ]
-    return pieces, tuple(compress(taxa, present)), genes_with[present], len(barren)
+    family = frozen(np.repeat(np.arange(len(counts), dtype=np.int32), counts))
+    return pieces, tuple(compress(taxa, present)), genes_with[present], family
 
 
 def _check_taxa(taxa: tuple[str, ...], given: str) -> None:

@@ -42,6 +42,7 @@ class Leaves:
                     True,
                 )
                 + advice("multicopy", ", or {} if they are paralogues", True)
+                + advice("whole_families", " ({} to keep families whole)", True)
             )
         self.present: list[int] = np.flatnonzero(self.genes).tolist()
 

@@ -16,6 +16,7 @@ from gpuquartet.trees.supports import Scale
 ScaleName = Literal["auto", "0-100", "0-1", "abayes", "none"]
 
 SCALE_NAMES = ("auto", "0-100", "0-1", "abayes", "none")
+_WAYS_TO_READ_REPEATS = ("multicopy", "whole_families", "repeats_as_individuals")
 
 
 def _is_scale(scale: Any) -> bool:
@@ -45,6 +46,10 @@ class Reading(Record):
         False,
         "the trees are gene families, with species repeated or given by --map; cut them at duplications",
     )
+    whole_families: bool = option(
+        False, "the trees are gene families, likewise; keep them whole, and score them as ASTRAL-Pro does"
+    )
+    keep_roots: bool = option(False, "take gene families' roots as written, instead of rooting by parsimony")
     repeats_as_individuals: bool = option(
         False, "a name repeated in a tree stands for several individuals of one species"
     )
@@ -81,12 +86,19 @@ class Reading(Record):
     def excludes(self) -> bool:
         return self.exclude is not None or self.exclude_genes is not None
 
+    @property
+    def of_families(self) -> bool:
+        return self.multicopy or self.whole_families
+
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.multicopy and self.repeats_as_individuals:
+        ways = [spelled(name, True) for name in _WAYS_TO_READ_REPEATS if getattr(self, name)]
+        if len(ways) > 1:
+            raise InputError(f"{ways[0]} and {ways[1]} read repeats differently; give only one")
+        if self.keep_roots and not self.of_families:
             raise InputError(
-                f"{spelled('multicopy', True)} and {spelled('repeats_as_individuals', True)} read repeats "
-                "differently; give only one"
+                f"{spelled('keep_roots', True)} is for gene families; give it with "
+                f"{spelled('whole_families', True)} or {spelled('multicopy', True)}"
             )
         for name in ("exclude", "exclude_genes"):
             # Bootstrap trees need the names a second time.

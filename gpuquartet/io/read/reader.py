@@ -27,7 +27,7 @@ from gpuquartet.trees.genes import GeneTrees
 from gpuquartet.trees.quartet_table import QuartetTable
 from gpuquartet.trees.supports import Scale
 
-_EDITS = ("collapse", "exclude", "exclude_genes")
+_EDITS = ("collapse", "exclude", "exclude_genes", "whole_families", "keep_roots")
 
 
 def read(
@@ -35,6 +35,8 @@ def read(
     *more: Any,
     map: Any = None,
     multicopy: bool = False,
+    whole_families: bool = False,
+    keep_roots: bool = False,
     repeats_as_individuals: bool = False,
     collapse: float | None = None,
     support_scale: ScaleName | Scale | None = "auto",
@@ -60,6 +62,10 @@ def read(
         Series or DataFrame.
     multicopy
         Read the trees as gene families, and cut them at their duplications into single-copy trees.
+    whole_families
+        Read the trees as gene families, and keep them whole for ASTRAL-Pro's objective.
+    keep_roots
+        Take the families' roots as written, instead of those that imply the fewest duplications and losses.
     repeats_as_individuals
         Read a name that is repeated in a tree as several individuals of one species.
     collapse
@@ -102,6 +108,8 @@ def parse(
     *,
     map: Any = None,
     multicopy: bool = False,
+    whole_families: bool = False,
+    keep_roots: bool = False,
     repeats_as_individuals: bool = False,
     collapse: float | None = None,
     support_scale: ScaleName | Scale | None = "auto",
@@ -118,7 +126,7 @@ def parse(
         The trees. Unlike in ``read``, it is never taken for a file's name.
     map, multicopy, repeats_as_individuals, collapse, support_scale, support_field
         As in ``read``.
-    exclude, exclude_genes, threads
+    whole_families, keep_roots, exclude, exclude_genes, threads
         As in ``read``.
 
     Returns
@@ -165,6 +173,10 @@ def read_input(
         elif isinstance(data, GeneTrees):
             if late := [name for name in reading.given() if name not in _EDITS]:
                 raise InputError(f"{late[0]}= applies while genes are read; give it to gq.read or gq.parse")
+            if reading.whole_families:
+                from gpuquartet.io.read.families import as_families
+
+                data = as_families(data, reading.keep_roots, own)
             if reading.collapse is not None:
                 data = edit.collapse(data, reading.collapse, own, threads)
         else:

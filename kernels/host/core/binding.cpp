@@ -111,6 +111,7 @@ NB_MODULE(_gpuquartet, root) {
   gq::bind_core(root.def_submodule("core"));
   gq::bind_cpu(root.def_submodule("cpu"));
   gq::bind_reading(root.def_submodule("reading"));
+  gq::bind_families(root.def_submodule("families"));
   gq::bind_builders(root.def_submodule("builders"));
   gq::bind_search(root.def_submodule("search"));
   gq::bind_wqfm(root.def_submodule("wqfm"));

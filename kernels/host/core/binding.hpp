@@ -26,6 +26,7 @@ using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 
 void bind_cpu(nb::module_ module);
 void bind_reading(nb::module_ module);
+void bind_families(nb::module_ module);
 void bind_builders(nb::module_ module);
 void bind_search(nb::module_ module);
 void bind_wqfm(nb::module_ module);

@@ -64,8 +64,12 @@ Schedule::Schedule(const GenesView& genes, int individuals, bool use_support, bo
     : start(genes.count + 1), individuals(individuals) {
   for (int64_t g = 0; g < genes.count; ++g) {
     const GeneView gene = genes[g];
-    const int size =
-        2 * int(std::count_if(gene.taxon, gene.taxon + gene.size, [](int t) { return t >= 0; })) - 1;
+    int size = -1, tags = 0;
+    for (int v = 0; v < gene.size; ++v) {
+      size += 2 * (gene.taxon[v] >= 0);
+      tags += gene.taxon[v] < Tags{}.taxon();
+    }
+    tagged |= tags > 0;
     start[g + 1] = start[g] + size;
     largest = std::max(largest, size);
   }

@@ -17,9 +17,10 @@ struct Schedule {
   std::vector<int64_t> start;  // Of each gene, and then the end.
   AlignedMemory memory;
   PlainNode* nodes;
-  int32_t* taxon;  // -1 for joins.
+  int32_t* taxon;  // Negative for joins, whose Tags it holds.
   int individuals;
-  int largest = 0;  // The most nodes in a gene.
+  int largest = 0;      // The most nodes in a gene.
+  bool tagged = false;  // Whether any join has tags. The nodes' clades take no account of them.
 
   Schedule(const GenesView& genes, int individuals, bool use_support, bool use_length, int threads);
   int64_t genes() const { return int64_t(start.size()) - 1; }

@@ -9,6 +9,7 @@
 #include "host/core/binding.hpp"
 #include "host/core/huge_pages.hpp"
 #include "host/core/parallel.hpp"
+#include "host/families/disco.hpp"
 #include "host/reading/forest_edit.hpp"
 #include "host/reading/forest_summary.hpp"
 #include "host/reading/gene_check.hpp"
@@ -215,9 +216,10 @@ void collapse(LabelledForest& forest, float threshold) {
 }
 
 // Returns how many pieces each family gave.
-Owned<int64_t> split_families(LabelledForest& forest) {
+Owned<int64_t> split_families(LabelledForest& forest, bool keep_roots) {
   std::vector<std::vector<Tree>> pieces(forest.trees.size());
-  forest.for_each([&](const Tree& tree, int64_t index) { pieces[index] = split_family(tree); });
+  forest.for_each(
+      [&](const Tree& tree, int64_t index) { pieces[index] = families::split_family(tree, keep_roots); });
   forest.trees.clear();
   std::vector<int64_t> counts;
   for (std::vector<Tree>& family : pieces) {
@@ -253,7 +255,8 @@ std::optional<std::tuple<int64_t, std::string>> first_fault(nb::handle source) {
   const GenesView genes = view_tensors(source);
   const auto root_edge = view_attribute<int32_t, 1>(source, "root_edge");
   require(int64_t(root_edge.size()) == genes.count, "root_edge needs one entry per gene");
-  GeneChecker checker(int32_t(nb::len(nb::tuple(source.attr("individuals")))));
+  GeneChecker checker(int32_t(nb::len(nb::tuple(source.attr("individuals")))),
+                      nb::cast<bool>(source.attr("whole_families")));
   for (int64_t gene = 0; gene < genes.count; ++gene) {
     if (gene % 64 == 0) check_interrupt();
     if (const char* fault = checker.fault(genes, gene, root_edge(gene))) return {{gene, fault}};
@@ -301,7 +304,7 @@ void gq::bind_reading(nb::module_ module) {
       .def("rescale", &rescale, "low_high_missing"_a)
       .def("relabel", &relabel, "new_label"_a, "labels"_a)
       .def("collapse", &collapse, "threshold"_a)
-      .def("split_families", &split_families)
+      .def("split_families", &split_families, "keep_roots"_a)
       .def("take_nodes", &take_nodes);
   module.def("summary_fields", &summary_fields);
   module.attr("SUMMARY_BYTES") = sizeof(Summary);

@@ -20,7 +20,4 @@ void restrict_tree(Tree& tree, std::span<const int32_t> new_label);
 // Contracts the internal edges of support at most the threshold.
 void collapse_tree(Tree& tree, float threshold);
 
-// DISCO: the single-copy pieces of a gene family that have four species or more. Labels are species.
-std::vector<Tree> split_family(const Tree& family);
-
 }  // namespace gq::reading

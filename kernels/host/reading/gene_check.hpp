@@ -11,12 +11,15 @@ namespace gq {
 
 class GeneChecker {
  public:
-  explicit GeneChecker(int32_t individuals) : last_gene_(individuals, -1) {}
+  // A whole family may repeat a leaf, and may be a single pair of leaves.
+  explicit GeneChecker(int32_t individuals, bool families = false)
+      : last_gene_(individuals, -1), families_(families) {}
 
   // What is wrong with a gene, or null. Each gene must be checked at most once.
   const char* fault(const GenesView& genes, int64_t index, int32_t root_edge) {
     const GeneView gene = genes[index];
-    if (gene.size < 4 || gene.size > genes.width) return "size must be from 4 to the number of columns";
+    if (gene.size < 4 - families_ || gene.size > genes.width)
+      return "size must be from 4 to the number of columns";
     if (genes.start[index] + gene.size != genes.start[index + 1] ||
         genes.start[index + 1] > genes.start[genes.count]) {
       return "size must match the nodes";
@@ -49,16 +52,18 @@ class GeneChecker {
     }
     const int32_t taxon = gene.taxon[node];
     if (taxon < -1 || taxon >= int64_t(last_gene_.size())) return "taxon must be -1 or an individual's index";
-    if (node == gene.size - 1 && children < 3) return "the root must have three children or more";
+    if (node == gene.size - 1 && children < 3 - (gene.size == 3))
+      return "the root must have three children or more";
     if (taxon < 0) return children < 2 ? "a node without a taxon must have two children or more" : nullptr;
     if (children > 0) return "a node with children must have taxon -1";
     if (gene.support[node] != 0) return "a leaf must have support 0";
-    if (last_gene_[taxon] == index) return "an individual appears twice";
+    if (last_gene_[taxon] == index && !families_) return "an individual appears twice";
     last_gene_[taxon] = index;
     return nullptr;
   }
 
   std::vector<int64_t> last_gene_;
+  bool families_;
   std::vector<int32_t> awaited_;  // the parent of each finished subtree
 };
 

@@ -2,6 +2,7 @@ from _gpuquartet import (
     builders as builders,
     core as core,
     cpu as cpu,
+    families as families,
     reading as reading,
     search as search,
     simulation as simulation,
