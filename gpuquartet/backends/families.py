@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.interface import Array, EdgeWeights, Kernels
+from gpuquartet.backends.interface import Array, Backend, EdgeWeights, Kernels
 from gpuquartet.errors import InputError
 from gpuquartet.trees import families
 
@@ -29,13 +29,8 @@ class FamilyKernels(Kernels):
         self.rooting = families.find_roots(genes, threads)
         self.classes = load(families.compiled(genes, self.rooting, threads))
         super().__init__(self.classes.backend, genes)
-
-        @cache
-        def loaded_pieces() -> tuple[Kernels, families.Pieces]:
-            pieces = families.pieces(genes, self.rooting, threads)
-            return self.backend.load(pieces.trees), pieces
-
-        self._loaded_pieces = loaded_pieces
+        # Made on first use, and shared by reweighted copies.
+        self._loaded_pieces = cache(partial(_load_pieces, genes, self.rooting, self.backend))
 
     @property
     def species_of(self) -> NDArray[np.int32]:
@@ -60,3 +55,10 @@ class FamilyKernels(Kernels):
 
     def quartet_counts(self, request: CountRequest) -> Array:
         raise InputError("four-sets cannot be counted in whole gene families")
+
+
+def _load_pieces(
+    genes: GeneTrees, rooting: families.Rooting, backend: Backend
+) -> tuple[Kernels, families.Pieces]:
+    pieces = families.pieces(genes, rooting, backend.threads)
+    return backend.load(pieces.trees), pieces
