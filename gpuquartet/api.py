@@ -31,6 +31,7 @@ def infer(
     gene_length: float = 1000,
     prior_rate: float = 0.5,
     collapse_polytomies: float | None = None,
+    pooled: bool = False,
     topology_only: bool = False,
     bootstrap: int | None = None,
     bootstrap_trees: Any = None,
@@ -81,6 +82,9 @@ def infer(
         The speciation rate of the Yule prior behind posteriors and coalescent lengths.
     collapse_polytomies
         Contract the branches whose polytomy test has a p-value above this, such as 0.05.
+    pooled
+        Take supports and coalescent lengths from unweighted quartets summed over genes, as the
+        local-posterior paper does. By default each gene has one vote, as in ASTRAL-III.
     topology_only
         Write no supports and no lengths.
     bootstrap
@@ -108,7 +112,7 @@ def infer(
     backend
         Where the kernels run. ``"auto"`` takes a GPU if the job should gain by it.
     threads
-        CPU threads; by default all that are available. They do not change the result.
+        CPU threads; by default all that the job may use. They do not change the result.
     seed
         The seed of the search's and the bootstrap's random choices.
     scheduler
@@ -150,6 +154,7 @@ def score(
     gene_length: float = 1000,
     prior_rate: float = 0.5,
     collapse_polytomies: float | None = None,
+    pooled: bool = False,
     collapse: float | None = None,
     exclude: str | os.PathLike[str] | Iterable[str] | None = None,
     exclude_genes: str | os.PathLike[str] | Iterable[str] | None = None,
@@ -175,7 +180,7 @@ def score(
         A path, Newick or NEXUS text, a ``Result``, a ``SpeciesTree``, or a tree of another package that
         ``read`` takes. It may have polytomies. Taxa that no gene has are pruned from it, and taxa that it
         lacks from the genes.
-    weights, outgroup, lengths, gene_length, prior_rate, collapse_polytomies
+    weights, outgroup, lengths, gene_length, prior_rate, collapse_polytomies, pooled
         As in ``infer``.
     collapse, exclude, exclude_genes, map, multicopy, repeats_as_individuals, support_scale, support_field
         As in ``infer`` and ``read``.

@@ -23,8 +23,8 @@ def require_memory(size: float, what: str, advice: str) -> None:
 
 
 def available_memory() -> float:
-    """Bytes that this process can still take, under the machine's, its container's and its own limits."""
-    return max(0, min(_free_on_machine(), *_free_in_control_groups(), *_free_under_limits(), math.inf))
+    """Bytes that this process can still take, under the limits of its machine, container, job and shell."""
+    return max(0, min(_free_on_machine(), *_free_in_control_groups(), *_free_in_job(), *_free_under_limits()))
 
 
 def in_units(size: float) -> str:
@@ -71,6 +71,18 @@ def _free_in_control_groups() -> Iterator[int]:
             # The limit is "max" when there is none.
             for value in filter(str.isdecimal, _lines(f"{folder}/{limit}")):
                 yield int(value) - _counters(f"{folder}/memory.stat").get(held, 0)
+
+
+def _free_in_job() -> Iterator[int]:
+    """Slurm may enforce its limit by watching the job, with no control group. It counts in MiB."""
+
+    def setting(name: str) -> int:
+        text = os.environ.get(name, "")
+        return int(text) if text.isdecimal() else 0
+
+    per_cpu, cpus = setting("SLURM_MEM_PER_CPU"), setting("SLURM_CPUS_ON_NODE")
+    if limit := setting("SLURM_MEM_PER_NODE") or per_cpu * cpus:
+        yield (limit << 20) - 1024 * _counters("/proc/self/status").get("VmRSS", 0)
 
 
 def _free_under_limits() -> Iterator[int]:

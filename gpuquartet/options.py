@@ -71,19 +71,30 @@ class Values:
 
 
 ANYTHING = Values("anything", lambda value: True)
+# Text such as "no" would pass for True.
+_SWITCH = Values("True or False", lambda value: not isinstance(value, str))
 
 
 def one_of(*choices: str) -> Values:
-    return Values(f"one of {', '.join(choices)}", choices.__contains__, choices=choices)
+    def parse(text: str) -> str:
+        return text.lower().replace("_", "-") if text not in choices else text
+
+    return Values(f"one of {', '.join(choices)}", choices.__contains__, parse, choices)
 
 
 def number(description: str, within: Callable[[float], bool]) -> Values:
-    return Values(description, lambda value: isinstance(value, Real) and within(float(value)), float)
+    def accepts(value: object) -> bool:
+        return value is not True and isinstance(value, Real) and within(float(value))
+
+    return Values(description, accepts, float)
 
 
 def whole_number(least: int, most: int | None = None) -> Values:
     def accepts(value: object) -> bool:
-        return isinstance(value, Integral) and least <= int(value) <= (most or 2**63 - 1)
+        # True would pass for 1.
+        return (
+            value is not True and isinstance(value, Integral) and least <= int(value) <= (most or 2**63 - 1)
+        )
 
     def parse(text: str) -> int:
         if not (text.isdecimal() and accepts(int(text))):
@@ -91,6 +102,14 @@ def whole_number(least: int, most: int | None = None) -> Values:
         return int(text)
 
     return Values(f"a whole number from {least} {f'to {most}' if most else 'up'}", accepts, parse)
+
+
+class Repeated(tuple[str, ...]):
+    """The values of a flag that was given several times."""
+
+    @staticmethod
+    def each(value: Any) -> tuple[Any, ...]:
+        return value if isinstance(value, Repeated) else (value,)
 
 
 class Option:
@@ -113,6 +132,7 @@ def option(
     ``wording`` is its sentence in the methods paragraph, when it is given: a format for its value, or a
     function of it. ``[@name]`` cites a paper of ``references.py``.
     """
+    values = _SWITCH if default is False else values
     return field(default=default, metadata={"option": Option(help, values, metavar, wording)})
 
 

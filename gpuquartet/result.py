@@ -349,6 +349,7 @@ class Result:
             "citations": list(self.citations),
             "warnings": list(self.warnings),
             "score_weights": self.score_weights,
+            "pooled": self.settings.pooled,
             "methods": methods,
             "references": references,
             **(self._statistics.totals(self._kernels, self.tree) if self._kernels.whole_families else {}),
@@ -367,7 +368,8 @@ class Result:
     def _annotated(self) -> AnnotatedTree:
         if self._annotation is None:
             rate, notes = self.settings.prior_rate, Notes()
-            self._annotation = AnnotatedTree.of(self._kernels, self.tree, self.score_weights, rate, notes)
+            counting = self.settings.counting(self.score_weights)
+            self._annotation = AnnotatedTree.of(self._kernels, self.tree, counting, rate, notes)
             self.warnings += notes.warnings
         return self._annotation
 

@@ -28,7 +28,7 @@ LAYERS = [
     "references",
     "notes",
     "options",
-    "memory",
+    "memory", "threads",
     "messages",
     "errors",
     "__init__",

@@ -25,7 +25,9 @@ _BACKEND = Values(
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Compute(Record):
     backend: str | Backend = option("auto", "where kernels run", _BACKEND)
-    threads: int | None = option(None, "CPU threads (default: all available)", _THREADS, metavar="N")
+    threads: int | None = option(
+        None, "CPU threads (default: all that the job may use)", _THREADS, metavar="N"
+    )
     scheduler: Any = option(None, "share the genes among a Dask cluster's workers", metavar="ADDRESS")
     local_gpus: bool = option(False, "share the genes among this machine's GPUs")
 

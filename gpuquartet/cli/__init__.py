@@ -6,12 +6,15 @@ import argparse
 import gc
 import logging
 import os
+import signal
 import sys
 import time
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from gpuquartet import __version__
+from gpuquartet.cli.parser import Parser, nearest
 from gpuquartet.errors import BackendError, InputError
 from gpuquartet.messages import log
 from gpuquartet.options import called_with, flag_of
@@ -30,8 +33,17 @@ SUBCOMMANDS = {
 
 _MODULES = {"astral": "compat.astral3"}
 
-# The statuses that shells give to a process ended by SIGINT and by SIGPIPE.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+# Shells give a process that a signal ended this status plus the signal's number, which for SIGPIPE is 13.
+_SIGNALLED = 128
+_PIPE_CLOSED = _SIGNALLED + 13
+
+
+class _Stopped(KeyboardInterrupt):
+    """A signal, such as a batch system's at the time limit, after which to clean up as after Ctrl-C."""
+
+
+def _stop(number: int, frame: object) -> NoReturn:
+    raise _Stopped(number)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -42,6 +54,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports allocate many objects and free none, and the last collection at exit frees nothing useful.
     gc.set_threshold(200_000)
+    for name in ("SIGTERM", "SIGHUP", "SIGXCPU"):
+        # One that is ignored, as under nohup, stays so.
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _stop)
     status = _run(sys.argv[1:])
     if status == 0:
         gc.freeze()
@@ -55,9 +71,11 @@ def _run(argv: list[str]) -> int:
     level = log.level
     log.addHandler(handler)
     try:
-        args = _parser(argv).parse_args(argv)
+        args = _parsed(argv)
         args.argv, args.started = argv, started
         log.setLevel(logging.WARNING if args.quiet else logging.INFO)
+        for warning in args.dropped:
+            log.warning("%s", warning)
         with called_with(args.flags):
             status = args.run(args) or 0
         if sys.stdout is not None:
@@ -72,9 +90,9 @@ def _run(argv: list[str]) -> int:
         return _PIPE_CLOSED
     except OSError as error:
         log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         log.error("interrupted")
-        return _INTERRUPTED
+        return _SIGNALLED + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
@@ -91,33 +109,43 @@ def _discard_output() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _parser(argv: list[str]) -> argparse.ArgumentParser:
-    """A parser that knows the options of the chosen subcommand only, so that no other is imported."""
-    parser = argparse.ArgumentParser(
+def _parsed(argv: list[str]) -> argparse.Namespace:
+    """Only the chosen subcommand is imported."""
+    if not argv or argv[0] not in SUBCOMMANDS:
+        _answer_without_command(argv)
+    name, summary = argv[0], SUBCOMMANDS[argv[0]]
+    parser = Parser(prog=f"gpuquartet {name}", description=f"{summary[0].upper()}{summary[1:]}.")
+    module = import_module(f"{__name__}.{_MODULES.get(name, name)}")
+    module.add_arguments(parser)
+    parser.add_argument("--quiet", action="store_true", help="log only warnings and errors")
+    parser.set_defaults(run=module.run, flags=_flags(parser))
+    return parser.parsed(argv[1:])
+
+
+def _answer_without_command(argv: list[str]) -> NoReturn:
+    """Give the help or the version, or else the command line that was probably meant."""
+    import shlex
+
+    parser = Parser(
         prog="gpuquartet",
         description="Species trees from gene trees.",
         epilog="Start with: gpuquartet infer genes.nwk -o species.nwk",
-        formatter_class=_help_formatter,
     )
     parser.add_argument("--version", action="version", version=f"gpuquartet {__version__}")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    chosen = [name for name in argv[:1] if name in SUBCOMMANDS]
-    for name in chosen or SUBCOMMANDS:
-        summary = SUBCOMMANDS[name]
-        # An abbreviation that works today would break when a later option shares its prefix.
-        subparser = subparsers.add_parser(
-            name,
-            help=summary,
-            description=f"{summary[0].upper()}{summary[1:]}.",
-            allow_abbrev=False,
-            formatter_class=_help_formatter,
-        )
-        if chosen:
-            module = import_module(f"{__name__}.{_MODULES.get(name, name)}")
-            module.add_arguments(subparser)
-            subparser.add_argument("--quiet", action="store_true", help="log only warnings and errors")
-            subparser.set_defaults(run=module.run, flags=_flags(subparser))
-    return parser
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, summary in SUBCOMMANDS.items():
+        subparsers.add_parser(name, help=summary)
+    if argv and argv[0] in ("-h", "--help", "--version"):
+        parser.parse_args(argv[:1])
+    if named := [word for word in argv if word in SUBCOMMANDS]:
+        meant = [named[0], *(word for word in argv if word != named[0])]
+    elif argv and not os.path.exists(argv[0]) and (near := nearest(argv[0], SUBCOMMANDS)):  # noqa: PTH110
+        meant = [near, *argv[1:]]
+    else:
+        meant = ["astral" if "-i" in argv else "infer", *(argv or ["genes.nwk"])]
+    parser.error(
+        f"the first word must be a command ({', '.join(SUBCOMMANDS)}), as in: gpuquartet {shlex.join(meant)}"
+    )
 
 
 def _flags(parser: argparse.ArgumentParser) -> dict[str, str]:
@@ -127,15 +155,6 @@ def _flags(parser: argparse.ArgumentParser) -> dict[str, str]:
         for action in parser._actions
         if (flags := action.option_strings)
     }
-
-
-def _help_formatter(prog: str) -> argparse.HelpFormatter:
-    """Left to find the width itself, argparse imports shutil and its compressors on every run."""
-    try:
-        columns = os.get_terminal_size().columns
-    except OSError:
-        columns = 0
-    return argparse.HelpFormatter(prog, width=(columns or 100) - 2)
 
 
 class _Formatter(logging.Formatter):

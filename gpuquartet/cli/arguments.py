@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gpuquartet.backends.compute import Compute
 from gpuquartet.io.read.options import Reading
 from gpuquartet.messages import log
-from gpuquartet.options import Values, flag_of
+from gpuquartet.options import Repeated, Values, flag_of
 from gpuquartet.run.request import RECORDS, Request
 
 if TYPE_CHECKING:
@@ -73,7 +73,12 @@ def request_of(args: argparse.Namespace, method: Method | None = None) -> Reques
 
 def input_paths(args: argparse.Namespace) -> list[str]:
     """The files that the arguments name, which no output may replace."""
-    return [*args.files, *filter(None, map(vars(args).get, _INPUTS))]
+    return [*args.files, *(path for name in _INPUTS for path in Repeated.each(vars(args).get(name)) if path)]
+
+
+def log_written(*paths: str | None) -> None:
+    if files := [path for path in paths if path not in (None, "-")]:
+        log.info("Wrote %s", ", ".join(map(str, files)))
 
 
 def ask_to_cite(citations: Iterable[str]) -> None:

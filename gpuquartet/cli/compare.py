@@ -6,7 +6,7 @@ import argparse
 import math
 
 from gpuquartet.files import open_output
-from gpuquartet.io.write.tables import table_name, text_column, tsv_lines
+from gpuquartet.io.write.tables import table_lines, table_name, text_column
 from gpuquartet.support.comparison import compare
 
 
@@ -29,4 +29,4 @@ def run(args: argparse.Namespace) -> None:
     ]
     measures, values = map(text_column, zip(*rows, strict=True))
     with open_output(None) as output:
-        output.writelines(tsv_lines({"measure": measures, "value": values}))
+        output.writelines(table_lines({"measure": measures, "value": values}))

@@ -6,7 +6,7 @@ import argparse
 
 from gpuquartet.cli import arguments
 from gpuquartet.files import check_writable, open_output
-from gpuquartet.io.write.matrices import phylip_lines
+from gpuquartet.io.write.matrices import matrix_lines
 from gpuquartet.methods.registry import listed
 from gpuquartet.run.pipeline import Run
 
@@ -26,5 +26,6 @@ def run(args: argparse.Namespace) -> None:
     measuring = Run(arguments.request_of(args), args.files)
     matrix = measuring.distances()
     with open_output(args.output) as stream:
-        stream.writelines(phylip_lines(measuring.data.taxa, matrix))
+        stream.writelines(matrix_lines(measuring.data.taxa, matrix, args.output))
+    arguments.log_written(args.output)
     arguments.ask_to_cite(measuring.citations)

@@ -5,62 +5,71 @@ from __future__ import annotations
 import argparse
 import time
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING
 
-from gpuquartet.cli.arguments import ask_to_cite, input_paths
+from gpuquartet.cli.arguments import ask_to_cite, input_paths, log_written
 from gpuquartet.errors import InputError
-from gpuquartet.files import check_paths, open_output
+from gpuquartet.files import check_paths, extension, is_stream, open_output
 from gpuquartet.messages import log
 from gpuquartet.options import flag_of
 
 if TYPE_CHECKING:
-    from gpuquartet.io.write.tables import Table
     from gpuquartet.result import Result
 
-
-def _tsv(table: Table) -> Iterable[str]:
-    from gpuquartet.io.write.tables import tsv_lines
-
-    return tsv_lines(table)
+Text = Callable[["Result", str | None], Iterable[str]]
+"""What a result writes to a file of some name."""
 
 
-def _summary(result: Result) -> Iterable[str]:
+def _table(name: str) -> Text:
+    def lines(result: Result, path: str | None) -> Iterable[str]:
+        from gpuquartet.io.write.tables import table_lines
+
+        return table_lines(getattr(result, name), path)
+
+    return lines
+
+
+def _tree(result: Result, path: str | None) -> Iterable[str]:
+    return [result.nexus()] if extension(path) in (".nex", ".nexus") else [result.newick(), "\n"]
+
+
+def _summary(result: Result, path: str | None) -> Iterable[str]:
     import json
 
     return [json.dumps(result.summary(), indent=2, ensure_ascii=False), "\n"]
 
 
 # Each option's help and text.
-Files = dict[str, tuple[str, Callable[["Result"], Iterable[str]]]]
+Files = dict[str, tuple[str, Text]]
 
 BOOTSTRAP_FILES: Files = {
     "replicates": (
         "save the replicates' species trees",
-        lambda result: (tree + "\n" for tree in result.bootstrap_trees()),
+        lambda result, _: (tree + "\n" for tree in result.bootstrap_trees()),
     ),
     "replicate_consensus": (
         "save their greedy consensus",
-        lambda result: [result.bootstrap_consensus(), "\n"],
+        lambda result, _: [result.bootstrap_consensus(), "\n"],
     ),
 }
 _RESULT_FILES: Files = {
-    "nexus": ("the tree as annotated NEXUS, for FigTree and ggtree", lambda result: [result.nexus()]),
+    "nexus": ("the tree as annotated NEXUS, for FigTree and ggtree", lambda result, _: [result.nexus()]),
     "table": (
-        "TSV of branches: support, length, concordance, alternatives",
-        lambda result: _tsv(result.branches),
+        "table of branches: support, length, concordance, alternatives",
+        _table("branches"),
     ),
-    "gene_table": ("TSV of genes: share of agreeing quartets", lambda result: _tsv(result.gene_table)),
-    "taxon_table": ("TSV of taxa: share of agreeing quartets", lambda result: _tsv(result.taxon_table)),
+    "gene_table": ("table of genes: share of agreeing quartets", _table("gene_table")),
+    "taxon_table": ("table of taxa: share of agreeing quartets", _table("taxon_table")),
     "resolution_table": (
-        "TSV of what each gene shows at each branch",
-        lambda result: _tsv(result.resolution_table),
+        "table of what each gene shows at each branch",
+        _table("resolution_table"),
     ),
     "tagged_families": (
         "whole families as they were rooted, with their duplications marked",
-        lambda result: [result.tagged_families()],
+        lambda result, _: [result.tagged_families()],
     ),
-    "report": ("one self-contained HTML page", lambda result: [result.report()]),
+    "report": ("one self-contained HTML page", lambda result, _: [result.report()]),
     # Last, because its methods paragraph tells of the tables that were computed.
     "summary": ("JSON with the score and what was run", _summary),
 }
@@ -70,7 +79,9 @@ _FIGURES = {"figure": "tree", "ternary": "ternary"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("output")
+    group = parser.add_argument_group(
+        "output", "A name may end in .gz, .bz2 or .xz. Tables have tabs, or commas if named .csv."
+    )
     group.add_argument("-o", "--output", metavar="FILE", help="the tree in Newick (default: standard output)")
     add_files(group, _RESULT_FILES)
     group.add_argument("--figure", metavar="FILE", help="a figure of the tree: .svg, .pdf or .png")
@@ -104,21 +115,37 @@ def _figures(args: argparse.Namespace) -> dict[str, str]:
 
 
 def write_outputs(args: argparse.Namespace, result: Result) -> None:
-    """Write everything that was asked for. No file is replaced until all have been written."""
-    with ExitStack() as files:
-        for kind, picture in _figures(args).items():
-            from gpuquartet.report import figure
-
-            stream = files.enter_context(open_output(picture, binary=True))
-            figure.save(
-                figure.draw(result, kind, cladogram=args.cladogram), stream, figure.format_of(picture)
-            )
-            stream.flush()
-        for name, (_, text) in _FILES.items():
-            if (path := getattr(args, name, None)) is not None:
-                stream = files.enter_context(open_output(path))
-                stream.writelines(text(result))
-                stream.flush()
-        files.enter_context(open_output(args.output)).write(result.newick() + "\n")
+    """Write everything that was asked for. A file that fails does not cost the others."""
+    writers = [(path, partial(_draw, kind, args.cladogram)) for kind, path in _figures(args).items()]
+    for name, (_, text) in _FILES.items():
+        if (path := getattr(args, name, None)) is not None:
+            writers.append((path, partial(_write, text)))
+    # The tree is safest if written first. On a stream that it may share, it is the last line.
+    shared = is_stream(args.output) and any(is_stream(path) for path, _ in writers)
+    writers.insert(len(writers) if shared else 0, (args.output, partial(_write, _tree)))
+    written, failures = [], []
+    for path, write in writers:
+        try:
+            write(result, path)
+            written.append(path)
+        except InputError as error:
+            failures.append(str(error))
+        except MemoryError:
+            failures.append(f"cannot write {path}: out of memory")
+    log_written(*written)
+    if failures:
+        raise InputError("; ".join(failures))
     ask_to_cite(result.citations)
     log.info("Done in %.2f s", time.perf_counter() - args.started)
+
+
+def _write(text: Text, result: Result, path: str | None) -> None:
+    with open_output(path) as stream:
+        stream.writelines(text(result, path))
+
+
+def _draw(kind: str, cladogram: bool, result: Result, path: str) -> None:
+    from gpuquartet.report import figure
+
+    with open_output(path, binary=True) as stream:
+        figure.save(figure.draw(result, kind, cladogram=cladogram), stream, figure.format_of(path))

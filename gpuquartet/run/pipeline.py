@@ -47,8 +47,8 @@ class Run:
 
     def __init__(self, request: Request, source: Any) -> None:
         self.request, self.method, self.notes = request, request.method, Notes()
-        for name in request.unused:
-            self.notes.warn(f"{spelled(name)} has no effect on {spelled('method', self.method.name)}")
+        for warning in request.without_effect():
+            self.notes.warn(warning)
         reading = request.reading
         if request.resampling.bootstrap_trees is not None and hasattr(source, "taxa"):
             # For genes that have been read, a map is for their bootstrap trees.
@@ -132,9 +132,13 @@ class Run:
     def score(self, source: Any) -> Result:
         run, tree = self.restricted_to(self.read_tree(source))
         self.request.annotation.check_input(run.kernels)
+        run.announce("Scoring")
         return run.annotate(tree)
 
     def distances(self) -> NDArray[np.float64]:
+        if self.outgroup and not self.method.rooted:
+            self.notes.warn(f"{spelled('outgroup')} has no effect on the distances of {self.method.name}")
+        self.announce(f"Distances: {self.method.name},")
         matrix = self.method.matrix(self.kernels, self.options)
         if unseen := np.count_nonzero(np.isnan(matrix)) // 2:
             self.notes.warn(f"{unseen} pairs of taxa share no gene; their distance is written as NaN")
@@ -146,7 +150,7 @@ class Run:
             raise InputError(f"a species tree needs three species, and the genes hold {len(self.data.taxa)}")
         self.request.annotation.check_input(self.kernels)
         options = self.options
-        self.notes.tell(f"Method: {self.method.name}, on {self.kernels.backend.name}")
+        self.announce(f"Method: {self.method.name},")
         bootstrap = None
         if self.request.resampling.bootstrap:
             from gpuquartet.run.bootstrap import Bootstrap
@@ -157,6 +161,10 @@ class Run:
         return tree, bootstrap.trees(
             partial(run_replicate, self.method, observe=observe), tree
         ) if bootstrap else []
+
+    def announce(self, work: str) -> None:
+        backend = self.kernels.backend
+        self.notes.tell(f"{work} on {backend.name}, {counted(backend.threads, 'thread')}")
 
     def read_tree(self, source: Any) -> SpeciesTree:
         from gpuquartet.io.read.species_trees import read_species_tree
@@ -264,7 +272,7 @@ def _check_branches(genes: GeneTrees, notes: Notes) -> None:
     if any(step.endswith(edit.CONTRACTED) for step in notes.steps):
         raise InputError(
             "collapsing has removed every branch, so the genes say nothing about the species tree; "
-            f"give {spelled('collapse')} a lower threshold, such as a tenth of full support"
+            "collapse at a lower threshold, such as a tenth of full support"
         )
     notes.warn("no gene has an internal branch, so the genes say nothing about the species tree")
 
@@ -272,13 +280,13 @@ def _check_branches(genes: GeneTrees, notes: Notes) -> None:
 def _check_table(table: QuartetTable, method: Method) -> None:
     """Refuse a table that the method cannot use, or whose taxa it could not place in one tree."""
     if table.rooted and "triples" not in method.inputs:
-        instead = spelled("method", listed("inputs", "triples"))
-        raise InputError(f"{method.name} cannot use a list of rooted triples; use {instead}")
+        instead = advice("method", "; use {}", listed("inputs", "triples"))
+        raise InputError(f"{method.name} cannot use a list of rooted triples{instead}")
     if not table.rooted and "quartets" not in method.inputs:
         raise InputError(
             f"{method.name} needs {'gene trees' if 'genes' in method.inputs else 'rooted triples'}, and the "
-            f"input is a table of quartets; with a table, {spelled('method')} can be "
-            f"{listed('inputs', 'quartets')}"
+            "input is a table of quartets"
+            + advice("method", f"; with a table, {{}} can be {listed('inputs', 'quartets')}")
         )
     if method.function:
         from gpuquartet.builders.distance import require_connected

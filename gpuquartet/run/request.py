@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -12,7 +12,7 @@ from gpuquartet.errors import InputError
 from gpuquartet.io.read.options import Reading
 from gpuquartet.methods.options import MethodOptions
 from gpuquartet.methods.registry import REGISTRY, Method
-from gpuquartet.options import Record, one_of, option, spelled, whole_number
+from gpuquartet.options import Record, offered, one_of, option, spelled, whole_number
 from gpuquartet.support.settings import Annotation
 
 Resample = Literal["genes", "sites", "both"]
@@ -57,6 +57,8 @@ class Request:
 
     def __init__(self, arguments: Mapping[str, Any], command: str = "", method: Method | None = None) -> None:
         self.started, self.command = time.perf_counter(), command
+        # On a command line, an option may be given with its default value.
+        self._typed = arguments.get("typed", ())
         self.reading = Reading.pick(arguments)
         self.options = MethodOptions.pick(arguments)
         self.annotation = annotation = Annotation.pick(arguments)
@@ -75,6 +77,17 @@ class Request:
                 f"{spelled('lengths', 'substitutions')} needs a rooted species tree; "
                 f"give {spelled('outgroup')}"
             )
+
+    def without_effect(self) -> Iterator[str]:
+        """A warning for each option that was given and changes nothing."""
+        given = {*self._typed, *self.options.given(), *self.annotation.given()}
+        for name in self.unused:
+            yield f"{spelled(name)} has no effect on {spelled('method', self.method.name)}"
+        if "gene_length" in given and self.annotation.lengths != "substitutions":
+            yield f"{spelled('gene_length')} has no effect without {spelled('lengths', 'substitutions')}"
+        # Only the commands that build a tree, and so can resample, draw random numbers.
+        if "seed" in given and not offered("bootstrap_trees"):
+            yield f"{spelled('seed')} has no effect here, since nothing is random"
 
     @property
     def needs_supports(self) -> bool:

@@ -10,10 +10,10 @@ from typing import Any
 import _gpuquartet
 import numpy as np
 
-from gpuquartet.backends.cpu import default_threads
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.species_trees import read_tree
 from gpuquartet.memory import require_memory
+from gpuquartet.threads import default_threads
 from gpuquartet.trees.names import quote
 from gpuquartet.trees.newick import newick
 from gpuquartet.trees.species import SpeciesTree

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gpuquartet.notes import Notes
 from gpuquartet.ops.posterior import DEFAULT_RATE
 from gpuquartet.options import advice, spelled
-from gpuquartet.support.annotation import Floats, annotate, terminal_lengths
+from gpuquartet.support.annotation import Counting, Floats, annotate, terminal_lengths
 from gpuquartet.support.branches import Branches, counted_branches, named_branches
 from gpuquartet.support.score import Score, quartet_score
 
@@ -41,7 +41,7 @@ class AnnotatedTree:
         cls,
         kernels: Kernels,
         tree: SpeciesTree,
-        weights: Weighting,
+        weights: Counting,
         rate: float,
         notes: Notes,
         own_lengths: bool = False,
@@ -123,9 +123,12 @@ def annotate_tree(
     replicates: Sequence[SpeciesTree] = (),
 ) -> tuple[AnnotatedTree, Score]:
     """All that the settings ask to be written on the branches, and the score of the tree that remains."""
-    annotated = AnnotatedTree.of(kernels, tree, weights, settings.prior_rate, notes, own_lengths)
+    counting = settings.counting(weights)
+    annotated = AnnotatedTree.of(kernels, tree, counting, settings.prior_rate, notes, own_lengths)
     if not settings.topology_only:
         notes.cite("local posterior probabilities")
+    if settings.pooled:
+        notes.tell("Frequencies: unweighted, and pooled over genes")
     _explain_gaps(annotated, kernels.taxa, notes)
     if settings.lengths == "substitutions":
         from gpuquartet.support.substitutions import substitution_lengths

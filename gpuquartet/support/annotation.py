@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.queries import Queries, Reducer
+from gpuquartet.backends.queries import Queries, Reducer, Weighting
 from gpuquartet.support.branches import LEFT, OTHER, RIGHT, SISTER, upper_groups
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
-    from gpuquartet.backends.queries import Weighting
     from gpuquartet.support.branches import Branches
     from gpuquartet.trees.species import SpeciesTree
 
 Floats = NDArray[np.float64]
+Counting = Weighting | Literal["pooled"]
+"""How quartets become frequencies: with these weights, or unweighted and summed over genes before scaling."""
 
 # A chi-squared test needs more than five expected genes per topology.
 _FEWEST_GENES_TO_TEST = 15
@@ -25,7 +26,7 @@ _ROUNDING = 0.001
 
 
 def annotate(
-    kernels: Kernels, tree: SpeciesTree, branches: Branches, weights: Weighting, rate: float
+    kernels: Kernels, tree: SpeciesTree, branches: Branches, weights: Counting, rate: float
 ) -> dict[str, Floats]:
     """The numeric columns of the branch table; NaN for branches that meet a polytomy."""
     resolved = branches.resolved
@@ -54,7 +55,7 @@ def annotate(
     return columns
 
 
-def frequencies(kernels: Kernels, queries: Queries, weights: Weighting) -> tuple[Floats, Floats]:
+def frequencies(kernels: Kernels, queries: Queries, weights: Counting) -> tuple[Floats, Floats]:
     """Each query's three frequencies, in genes, and its effective number of genes."""
     if not len(queries):
         return np.zeros((0, 3)), np.zeros(0)
@@ -63,6 +64,8 @@ def frequencies(kernels: Kernels, queries: Queries, weights: Weighting) -> tuple
         counts = kernels.backend.to_host(kernels.group_quartets(queries, weights, Reducer.SUM))
         f = counts / queries.ranges[..., 1].sum(axis=2).prod(axis=1, dtype=float)[:, None]
         return f, f.sum(axis=1)
+    if weights == "pooled":
+        return _pooled_frequencies(kernels, queries)
     reducer = Reducer.NORMALISED if weights == "none" else Reducer.SQUARED
     sums = kernels.backend.to_host(kernels.group_quartets(queries, weights, reducer))
     # A kernel that finds a topology by subtraction may round to just below zero.
@@ -72,6 +75,20 @@ def frequencies(kernels: Kernels, queries: Queries, weights: Weighting) -> tuple
         return f, np.where(np.abs(total - last) > _ROUNDING, total, last)
     scale = np.divide(total, last, out=np.zeros(len(f)), where=last > 0)
     return f * scale[:, None], total * scale
+
+
+def _pooled_frequencies(kernels: Kernels, queries: Queries) -> tuple[Floats, Floats]:
+    if kernels.table is not None:
+        # A table's counts are sums over genes already.
+        return frequencies(kernels, queries, "none")
+    counts, by_gene = (
+        kernels.backend.to_host(kernels.group_quartets(queries, "none", reducer))
+        for reducer in (Reducer.SUM, Reducer.NORMALISED)
+    )
+    counts = np.maximum(counts, 0)
+    total = counts.sum(axis=1)
+    genes = np.where(total > 0, by_gene[:, 3], 0)
+    return counts * np.divide(genes, total, out=np.zeros(len(total)), where=total > 0)[:, None], genes
 
 
 def coalescent_length(f: Floats, genes: Floats, rate: float) -> Floats:
@@ -88,7 +105,7 @@ def polytomy_test(f: Floats, genes: Floats) -> Floats:
     return np.exp(-((f - expected[:, None]) ** 2).sum(axis=1) / expected / 2)
 
 
-def terminal_lengths(kernels: Kernels, tree: SpeciesTree, weights: Weighting, rate: float) -> Floats:
+def terminal_lengths(kernels: Kernels, tree: SpeciesTree, weights: Counting, rate: float) -> Floats:
     """For each node, the coalescent length of a leaf whose species has several individuals; otherwise NaN."""
     lengths = np.full(len(tree), np.nan)
     species_of = kernels.species_of

@@ -11,6 +11,8 @@ from gpuquartet.options import Record, number, one_of, option, spelled
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
+    from gpuquartet.backends.queries import Weighting
+    from gpuquartet.support.annotation import Counting
 
 Lengths = Literal["coalescent", "substitutions"]
 
@@ -40,6 +42,13 @@ class Annotation(Record):
         metavar="P",
         wording="Each branch was tested against a polytomy [@polytomy test], and collapsed if p > {:g}.",
     )
+    pooled: bool = option(
+        False,
+        "sum quartets over genes for supports and lengths, as the local-posterior paper does, and not "
+        "gene by gene as ASTRAL-III does",
+        wording="The quartet frequencies around a branch were unweighted counts pooled over all genes, "
+        "scaled to the number of genes that hold all four of its groups [@local posterior probabilities].",
+    )
     topology_only: bool = option(False, "write no supports and no lengths")
 
     def __post_init__(self) -> None:
@@ -50,8 +59,15 @@ class Annotation(Record):
                 f"leave out either it or {spelled('lengths')}"
             )
 
+    def counting(self, weights: Weighting) -> Counting:
+        return "pooled" if self.pooled else weights
+
     def check_input(self, kernels: Kernels) -> None:
         """Refuse, before any search, an input that cannot give what is asked."""
+        if self.pooled and kernels.whole_families:
+            raise InputError(
+                f"{spelled('pooled', True)} is defined for single-copy genes, not whole families"
+            )
         if self.lengths == "substitutions":
             asked = spelled("lengths", "substitutions")
             if len(kernels.taxa) == 3:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import TYPE_CHECKING, Any
 
 import _gpuquartet
@@ -10,6 +9,7 @@ import numpy as np
 from _gpuquartet.reading import SUMMARY_BYTES, Forest, summary_fields
 from numpy.typing import NDArray
 
+from gpuquartet.threads import default_threads
 from gpuquartet.trees.nodes import Nodes, frozen, starts_of
 
 if TYPE_CHECKING:
@@ -22,8 +22,7 @@ _MOST_THREADS = 16
 
 def forest_threads(threads: int | None = None) -> int:
     """Memory bandwidth bounds this work long before a large machine runs out of processors."""
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(threads or usable, _MOST_THREADS))
+    return max(1, min(threads or default_threads(), _MOST_THREADS))
 
 
 def from_genes(genes: GeneTrees, threads: int | None = None) -> Forest:

@@ -112,13 +112,13 @@ def test_an_error_is_one_message_and_leaves_files_alone(capsys, words, message):
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("kept", "before")]
 
 
-def test_an_interruption_while_writing_replaces_no_file(monkeypatch):
+def test_an_interruption_leaves_the_file_that_was_being_written(monkeypatch):
     def interrupt(self):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(gq.Result, "summary", interrupt)
     Path("kept").write_text("before")
-    assert main(["infer", EXAMPLE, "--table", "kept", "--summary", "new"]) == 130
+    assert main(["infer", EXAMPLE, "--summary", "kept"]) == 130
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("kept", "before")]
 
 

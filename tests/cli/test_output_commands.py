@@ -57,7 +57,7 @@ def test_a_file_that_cannot_grow(folder, command):
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
 def test_a_full_disk_under_standard_output(folder):
     with Path("/dev/full").open("w") as full:
-        process = start("infer", folder / "genes", "--table", folder / "out", stdout=full)
+        process = start("infer", folder / "genes", stdout=full)
     assert_stopped(process, folder, 1, "no space left on device\n")
 
 

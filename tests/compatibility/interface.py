@@ -59,7 +59,7 @@ def subcommands():
 def flags(subcommand):
     """Each spelling of each option. Positional arguments go by their place."""
     found = {}
-    for action in _subparsers(_parser_of([subcommand]))[subcommand]._actions:
+    for action in _parser_of([subcommand])._actions:
         for flag in action.option_strings or [f"argument {sum(name[0] != '-' for name in found) + 1}"]:
             found[flag] = {
                 "takes_value": action.nargs != 0,
@@ -74,18 +74,11 @@ def _parser_of(argv):
     """The parser that the command builds, caught as it prints its help."""
     with (
         mock.patch.object(argparse.ArgumentParser, "print_help", autospec=True) as print_help,
-        mock.patch.object(
-            argparse.ArgumentParser,
-            "parse_known_args",
-            autospec=True,
-            side_effect=argparse.ArgumentParser.parse_known_args,
-        ) as parse,
         contextlib.redirect_stdout(io.StringIO()),
         contextlib.suppress(SystemExit),
     ):
         main([*argv, "--help"])
-    assert print_help.called
-    return parse.call_args_list[0].args[0]
+    return print_help.call_args.args[0]
 
 
 def _subparsers(parser):

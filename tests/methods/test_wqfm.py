@@ -70,7 +70,7 @@ def test_dominant_variants_follow_their_definitions(seed):
         if weight == max(w for other, w in quartets.items() if set(other) == set(quartet))
     }
     assert solve(wqfm, genes, dominant=True).splits() == slow.wqfm_splits(dominant, 9, 1)
-    assert solve(qfm, genes).splits() == slow.wqfm_splits(dict.fromkeys(dominant, Fraction(1)), 9, 1)
+    assert solve(qfm, genes).splits() == slow.wqfm_splits(dict.fromkeys(dominant, Fraction(1)), 9, 1, sum)
 
 
 @pytest.mark.parametrize("seed", range(40))

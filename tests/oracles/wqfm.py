@@ -4,6 +4,7 @@ from collections import defaultdict
 from fractions import Fraction
 from itertools import combinations
 from math import prod
+from statistics import mean
 
 from tests.generators.random_trees import edges_to_root, quartet_weight
 
@@ -87,7 +88,7 @@ def ratios(quartets):
     return many_low, low if many_low else [ratio for ratio in binned if ratio not in low]
 
 
-def deferred_to(quartets, side, dummy):
+def deferred_to(quartets, side, dummy, merge):
     whole = {quartet: weight for quartet, weight in quartets.items() if side >= set(quartet)}
     merged = {}
     for quartet, weight in quartets.items():
@@ -95,7 +96,7 @@ def deferred_to(quartets, side, dummy):
             renamed = written(*(taxon if taxon in side else dummy for taxon in quartet))
             merged.setdefault(frozenset(renamed), defaultdict(list))[renamed].append(weight)
     for topologies in merged.values():
-        whole |= {quartet: sum(listed) / len(listed) for quartet, listed in sorted(topologies.items())}
+        whole |= {quartet: merge(listed) for quartet, listed in sorted(topologies.items())}
     return whole
 
 
@@ -103,7 +104,7 @@ def as_split(species, everything):
     return sum(1 << taxon for taxon in (everything - species if 0 in species else species))
 
 
-def wqfm_splits(quartets, species, beta):
+def wqfm_splits(quartets, species, beta, merge=mean):
     if beta == "dynamic" and not ratios(quartets)[0]:
         beta = 1
     splits, members = set(), [{taxon} for taxon in range(species)]
@@ -117,7 +118,7 @@ def wqfm_splits(quartets, species, beta):
         right = improve(taxa, initial_side(quartets, taxa), lambda s, q=quartets, b=penalty: score(q, s, b))
         for side in right, taxa - right:
             members.append(set().union(*(members[taxon] for taxon in taxa - side)))
-            pending.append((deferred_to(quartets, side, len(members) - 1), side | {len(members) - 1}))
+            pending.append((deferred_to(quartets, side, len(members) - 1, merge), side | {len(members) - 1}))
         splits.add(as_split(members[-1], set(range(species))))
     return splits
 

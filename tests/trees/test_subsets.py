@@ -10,7 +10,7 @@ import pytest
 import gpuquartet as gq
 from gpuquartet.io.read.options import Reading
 from gpuquartet.io.read.reader import read_by_file, read_input
-from gpuquartet.io.write.tables import tsv_lines
+from gpuquartet.io.write.tables import table_lines
 from gpuquartet.notes import Notes
 from tests.generators.random_trees import random_genes
 from tests.io.reading_helpers import CLEAN, TREES, assert_same, edges, warned
@@ -137,7 +137,7 @@ def test_exclusions_come_from_lists_text_and_files(tmp_path):
 def test_rows_of_a_written_gene_table_are_excluded(tmp_path):
     names = ("=1", 'a "b", c', "#2", "it's", '-"x', "gene", "kept")
     genes = replace(gq.parse(TREES[:1] * len(names)), names=names)
-    (tmp_path / "rows").write_text("".join(list(tsv_lines(gq.infer(genes).gene_table))[:-1]))
+    (tmp_path / "rows").write_text("".join(list(table_lines(gq.infer(genes).gene_table))[:-1]))
     assert gq.read(genes, exclude_genes=tmp_path / "rows").names == ("kept",)
 
 

@@ -21,10 +21,10 @@ from distributed import Client, LocalCluster
 
 from gpuquartet.backends.cluster.gpus import visible_gpus
 from gpuquartet.backends.cluster.pool import Pool
-from gpuquartet.backends.cpu import default_threads
 from gpuquartet.errors import BackendError, InputError
 from gpuquartet.notes import Notes
 from gpuquartet.options import spelled
+from gpuquartet.threads import default_threads
 
 SECONDS_TO_CONNECT = 4
 SECONDS_TO_START_WORKERS = 120

@@ -9,6 +9,7 @@ import _gpuquartet
 
 from gpuquartet.backends.interface import Array, Backend, EdgeWeights, Kernels
 from gpuquartet.errors import BackendError
+from gpuquartet.threads import default_threads
 
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest
@@ -19,11 +20,6 @@ if TYPE_CHECKING:
 def available_isas() -> list[str]:
     """The instruction sets that this processor can run, from the plainest to the widest."""
     return _gpuquartet.cpu.available_isas()
-
-
-def default_threads() -> int:
-    """The processors that this process may use, which a batch system may have limited."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class CpuBackend(Backend):

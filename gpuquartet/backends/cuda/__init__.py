@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.cpu import default_threads
 from gpuquartet.backends.cuda.device import Device, count_devices, import_cupy
 from gpuquartet.backends.interface import Array, Backend, EdgeWeights, Kernels
 from gpuquartet.errors import BackendError
+from gpuquartet.threads import default_threads
 
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest

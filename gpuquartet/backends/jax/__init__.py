@@ -10,12 +10,12 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.cpu import default_threads
 from gpuquartet.backends.interface import Array, Backend, EdgeWeights, Kernels
 from gpuquartet.backends.jax import counts, groups, paths, posterior
 from gpuquartet.backends.jax.placed import JaxGenes
 from gpuquartet.backends.jax.width import in_64_bits, upload, wide
 from gpuquartet.errors import BackendError
+from gpuquartet.threads import default_threads
 
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest

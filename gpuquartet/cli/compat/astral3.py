@@ -7,7 +7,7 @@ import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from gpuquartet.cli.arguments import add_option, ask_to_cite, parser_of
+from gpuquartet.cli.arguments import add_option, ask_to_cite, log_written, parser_of
 from gpuquartet.cli.compat.astral3_output import LEVELS, AstralTree, java_number, percentage_labels
 from gpuquartet.errors import InputError
 from gpuquartet.files import check_paths, open_output
@@ -114,6 +114,8 @@ def run(args: argparse.Namespace) -> None:
     genes = astral.kernels.genes
     log.info("Number of taxa: %d (%d species)", len(genes.individuals), len(genes.taxa))
     log.info("Number of gene trees: %d", len(genes))
+    if args.score_tree is not None:
+        astral.announce("Scoring")
     lines, last = _inferred(args, astral) if args.score_tree is None else _scored(args, astral)
     astral.notes.cite("ASTRAL-III", *["local posterior probabilities"] * (args.branch_annotate > 0))
     astral.notes.cite(*["polytomy test"] * (args.branch_annotate == 10))
@@ -123,6 +125,7 @@ def run(args: argparse.Namespace) -> None:
                 last.frequency_lines(args.branch_annotate)
             )
         files.enter_context(open_output(args.output)).writelines(line + "\n" for line in lines)
+    log_written(args.output, frequencies)
     ask_to_cite(astral.citations)
     log.info("ASTRAL finished in %.3f secs", time.perf_counter() - args.started)
 

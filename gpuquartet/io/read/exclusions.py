@@ -16,7 +16,7 @@ from gpuquartet.errors import InputError
 from gpuquartet.io.read.coverage import warn_of_gaps
 from gpuquartet.io.read.sources import is_path, read_text
 from gpuquartet.notes import Notes, counted, examples
-from gpuquartet.options import spelled
+from gpuquartet.options import Repeated, spelled
 from gpuquartet.trees import edit, subsets
 from gpuquartet.trees.forest import from_genes
 from gpuquartet.trees.names import find_taxa, name_key, nearest_spelling, split_names, taxon_index, unquote
@@ -114,6 +114,9 @@ def _among(names: Iterable[str], wanted: set[str]) -> NDArray[np.bool_]:
 def _listed(reading: Reading, option: str, known: Collection[str], strict: bool = True) -> list[str]:
     """The names in a list, a file or a text with commas. A known name is never taken for a file's."""
     given = getattr(reading, option)
+    if isinstance(given, Repeated):
+        singly: list[dict[str, Any]] = [{option: each} for each in given]
+        return [name for one in singly for name in _listed(replace(reading, **one), option, known, strict)]
     noun, key = ("taxon", name_key) if option == "exclude" else ("gene", str)
 
     def spelling(cell: str) -> str | None:

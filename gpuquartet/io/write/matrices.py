@@ -1,4 +1,4 @@
-"""Distance matrices in PHYLIP format."""
+"""Distance matrices in PHYLIP format, or as tables."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,7 +6,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuquartet.files import Destination, extension
+from gpuquartet.io.write.tables import table_lines, text_column
 from gpuquartet.messages import progress
+
+
+def matrix_lines(names: Sequence[str], matrix: NDArray[np.float64], path: Destination) -> Iterator[str]:
+    if extension(path) not in (".csv", ".tsv"):
+        return phylip_lines(names, matrix)
+    # No taxon can have the first column's empty heading, which R takes to mean row names.
+    return table_lines({"": text_column(names), **dict(zip(names, matrix, strict=True))}, path)
 
 
 def phylip_lines(names: Sequence[str], matrix: NDArray[np.float64]) -> Iterator[str]:

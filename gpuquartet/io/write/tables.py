@@ -1,4 +1,4 @@
-"""Tables as tab-separated text that is safe to open in a spreadsheet."""
+"""Tables as tab- or comma-separated text that is safe to open in a spreadsheet."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuquartet.files import Destination, extension
 from gpuquartet.trees.names import quote
 
 Table = dict[str, NDArray[Any]]
@@ -27,27 +28,31 @@ def text_column(cells: Iterable[str]) -> NDArray[Any]:
     return np.array(list(cells), object)
 
 
-def tsv_lines(table: Mapping[str, NDArray[Any]]) -> Iterator[str]:
-    """The header and the rows. A missing number is NA, and an infinite one inf."""
-    yield "\t".join(map(_text, table)) + "\n"
+def table_lines(table: Mapping[str, NDArray[Any]], path: Destination = None) -> Iterator[str]:
+    """The header and the rows, with commas if they are for a CSV file. A missing number is NA."""
+    separator = "," if extension(path) == ".csv" else "\t"
+    yield separator.join(_text(name, separator) for name in table) + "\n"
     columns = list(table.values())
     rows_at_once = max(1, 100_000 // len(columns))
     for first in range(0, len(columns[0]), rows_at_once):
-        for row in zip(*(_cells(column[first : first + rows_at_once]) for column in columns), strict=True):
-            yield "\t".join(row) + "\n"
+        cells = (_cells(column[first : first + rows_at_once], separator) for column in columns)
+        for row in zip(*cells, strict=True):
+            yield separator.join(row) + "\n"
 
 
-def _cells(column: NDArray[Any]) -> list[str]:
+def _cells(column: NDArray[Any], separator: str) -> list[str]:
     if column.dtype.kind == "f":
         return ["NA" if value != value else f"{value:.15g}" for value in column.tolist()]
     if column.dtype.kind == "b":
         return ["TRUE" if value else "FALSE" for value in column.tolist()]
-    return list(map(_text if column.dtype.kind in "OU" else str, column.tolist()))
+    if column.dtype.kind in "OU":
+        return [_text(cell, separator) for cell in column.tolist()]
+    return list(map(str, column.tolist()))
 
 
-def _text(cell: str) -> str:
+def _text(cell: str, separator: str) -> str:
     if cell.lstrip().startswith(_FORMULA_STARTS):
         cell = table_name(cell)
-    if '"' in cell or "\t" in cell or "\n" in cell or "\r" in cell:
+    if '"' in cell or separator in cell or "\n" in cell or "\r" in cell:
         return '"' + cell.replace('"', '""') + '"'
     return cell

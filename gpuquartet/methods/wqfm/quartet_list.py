@@ -62,7 +62,7 @@ def _whole_problem(kernels: Kernels, options: MethodOptions, keep: Keep) -> _Qua
     beta = options.beta
     if beta == "dynamic" and not _has_many_low_ratios(quartets.ratio_histogram()):
         beta = 1.0
-    return _Quartets(quartets, taxa, beta, kernels.backend.threads)
+    return _Quartets(quartets, taxa, beta, keep == "unweighted", kernels.backend.threads)
 
 
 def _weighted_four_sets(kernels: Kernels) -> tuple[int, Iterator[Batch]]:
@@ -101,6 +101,8 @@ class _Quartets:
     quartets: _gpuquartet.wqfm.QuartetList
     taxa: int
     beta: float | Literal["dynamic"]
+    add: bool
+    """QFM keeps every copy of a quartet that a dummy makes, where wQFM takes their mean weight."""
     threads: int
 
     def bipartition(self) -> Sides | None:
@@ -111,7 +113,7 @@ class _Quartets:
         return improve(_gpuquartet.wqfm.ListGains(self.quartets, beta, self.threads), sides, _PASSES)
 
     def restricted(self, kept: Sides) -> _Quartets:
-        return replace(self, quartets=self.quartets.restricted(kept), taxa=int(kept.sum()) + 1)
+        return replace(self, quartets=self.quartets.restricted(kept, self.add), taxa=int(kept.sum()) + 1)
 
 
 def _initial_sides(quartets: list[list[int]], taxa: int) -> Sides:

@@ -66,10 +66,10 @@ void define_lists(nb::module_& module) {
            [](const QuartetList& list) { return Owned(released([&] { return list.ratio_histogram(); })); })
       .def(
           "restricted",
-          [](const QuartetList& list, Input<bool, 1> kept) {
-            return released([&] { return list.restricted(checked_part(kept, list.taxa)); });
+          [](const QuartetList& list, Input<bool, 1> kept, bool add) {
+            return released([&] { return list.restricted(checked_part(kept, list.taxa), add); });
           },
-          "kept"_a);
+          "kept"_a, "add"_a);
 
   nb::class_<ListGains>(module, "ListGains")
       .def(nb::init<const QuartetList&, double, int>(), "quartets"_a, "beta"_a, "threads"_a,

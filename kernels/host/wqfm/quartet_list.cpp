@@ -55,7 +55,7 @@ std::vector<int64_t> QuartetList::ratio_histogram() const {
   return histogram;
 }
 
-QuartetList QuartetList::restricted(Sides kept) const {
+QuartetList QuartetList::restricted(Sides kept, bool add) const {
   std::vector<uint16_t> renamed(taxa);
   uint16_t dummy = 0;
   for (int32_t taxon = 0; taxon < taxa; ++taxon)
@@ -99,7 +99,8 @@ QuartetList QuartetList::restricted(Sides kept) const {
     part.rows.push_back(row);
   });
   for (auto& [row, listed] : merged) {
-    for (int topology = 0; topology < 3; ++topology) row.weight[topology] /= std::max(listed[topology], 1);
+    if (!add)
+      for (int topology = 0; topology < 3; ++topology) row.weight[topology] /= std::max(listed[topology], 1);
     part.rows.push_back(row);
   }
   return part;

@@ -26,7 +26,8 @@ struct QuartetList {
   std::vector<int64_t> ratio_histogram() const;
 
   // The subproblem of the marked taxa, in their order, and of a last one that stands for all the others.
-  QuartetList restricted(Sides kept) const;
+  // Quartets that become the same get the sum of their weights if `add`, and otherwise the mean.
+  QuartetList restricted(Sides kept, bool add) const;
 };
 
 class ListGains {
