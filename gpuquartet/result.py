@@ -24,7 +24,7 @@ from gpuquartet.support.score import Score, quartet_score
 from gpuquartet.trees.newick import newick
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping, Sequence
+    from collections.abc import Iterable, Mapping, Sequence
 
     from gpuquartet.backends.interface import Kernels
     from gpuquartet.backends.queries import Weighting
@@ -265,13 +265,16 @@ class Result:
         pies: bool = True,
         names: Mapping[str, str] | None = None,
         italic: bool | None = None,
+        clades: Mapping[str, str | Iterable[str]] | None = None,
+        to_scale: bool = False,
     ) -> Any:
         """Draw a figure with Matplotlib, and return its axes.
 
         Parameters
         ----------
         path
-            A file to save it to, ending in ``.svg``, ``.pdf`` or ``.png``.
+            A file to save it to, ending in ``.svg``, ``.pdf`` or ``.png``. A PDF has as many pages as the
+            tree needs, and the axes are those of the first.
         kind
             ``"tree"``, or ``"ternary"`` for the quartet frequencies of all branches.
         ax
@@ -287,12 +290,15 @@ class Result:
             The text to show in place of some taxa's names.
         italic
             Whether names are in italics; by default, if most look like binomials.
+        clades
+            Clades to draw as triangles: each one's name, and taxa whose last common ancestor it is.
+        to_scale
+            Draw even those branches at their own length that are then too short to see.
         """
         from gpuquartet.report.figure import plot
 
-        return plot(
-            self, path, kind, ax, cladogram=cladogram, labels=labels, pies=pies, names=names, italic=italic
-        )
+        options = {"cladogram": cladogram, "labels": labels, "pies": pies, "names": names, "italic": italic}
+        return plot(self, path, kind, ax, clades=clades, to_scale=to_scale, **options)
 
     @overload
     def report(self, path: None = None) -> str: ...

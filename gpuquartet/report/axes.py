@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,8 +16,17 @@ from matplotlib.transforms import Affine2D, IdentityTransform, ScaledTranslation
 from gpuquartet.messages import log
 from gpuquartet.notes import examples
 from gpuquartet.report import ternary
-from gpuquartet.report.layout import Layout, Line, Point, wedges
-from gpuquartet.report.style import FAINT, FONTS, INK, MUTED, TOPOLOGY_COLOURS, TOPOLOGY_NAMES
+from gpuquartet.report.layout import Layout, Line, Mark, Point, wedges
+from gpuquartet.report.style import (
+    ALTERNATIVES,
+    FAINT,
+    FONTS,
+    INK,
+    MUTED,
+    TOPOLOGY_COLOURS,
+    TOPOLOGY_NAMES,
+    UNMEASURED,
+)
 
 if TYPE_CHECKING:
     from gpuquartet.io.write.tables import Table
@@ -28,61 +37,77 @@ TERNARY_INCHES = (3.35, 3.45)
 _POINTS_PER_INCH = 72
 _PAGE_WIDTH, _PAGE_HEIGHT = 482, 640  # 170 mm × 226 mm
 _NARROWEST = 260
-_LONGEST_PDF = 14_400
+_SPACE = 0.3
 _WIDEST_ROW, _NARROWEST_ROW = 14.0, 7.0
 _MARGIN, _KEY_LINE, _KEY_SIZE = 8, 10.5, 7
 # Tried last, for names in scripts that the others lack.
 _WIDE_FONTS = ("Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei")
 
 
-def tree_inches(layout: Layout, pies: bool) -> tuple[float, float]:
+def pages(layout: Layout, pies: bool) -> list[range]:
+    """The rows of each page, when a tree is too tall for one."""
+    most = int((_PAGE_HEIGHT - _key_height(layout, pies) - _KEY_LINE - 2 * _MARGIN) / _NARROWEST_ROW)
+    rows = len(layout.names)
+    each = -(-rows // -(-rows // most))
+    return [range(first, first + each) for first in range(0, rows, each)]
+
+
+def tree_inches(layout: Layout, pies: bool, page: range | None = None) -> tuple[float, float]:
     """At most a journal's page, unless that would leave the names illegible."""
-    rows, rest = len(layout.names), _key_height(layout, pies) + 2 * _MARGIN
-    row = min(
-        np.clip((_PAGE_HEIGHT - rest) / rows, _NARROWEST_ROW, _WIDEST_ROW), (_LONGEST_PDF - rest) / rows
-    )
+    rows, rest = len(page or layout.names), _key_height(layout, pies) + 2 * _MARGIN
+    row = np.clip((_PAGE_HEIGHT - rest) / rows, _NARROWEST_ROW, _WIDEST_ROW)
     width = min(_PAGE_WIDTH, _NARROWEST + _WIDEST_ROW * rows)
     return width / _POINTS_PER_INCH, (rows * row + rest) / _POINTS_PER_INCH
 
 
-def draw_tree(ax: Any, layout: Layout, pies: bool) -> None:
+def draw_tree(ax: Any, layout: Layout, pies: bool, page: range | None = None) -> None:
     """Fill the axes. x is in the units of the branch lengths, and y counts leaves from the top."""
     width, height = _size(ax)
-    leaves = len(layout.names)
-    row = max(height - _key_height(layout, pies) - 2 * _MARGIN, height / 3) / leaves
-    name_size, radius = min(0.8 * row, 9), min(0.43 * row, 5.2)
-    style = "italic" if layout.italic else "normal"
-    names_width = _widest(layout.names, style)
+    rows = page or range(len(layout.names))
+    row = max(height - _key_height(layout, pies) - 2 * _MARGIN, height / 3) / len(rows)
+    name_size, radius = min(0.8 * row, 9), min(0.4 * row, 4.8)
+    names_width = _names_width(tuple(layout.names), layout.italic)
     name_size = min(name_size, width / 2 / names_width)
     label_size = min(0.72 * row, 7)
-    gap = radius + 2
-    unit = (
-        _tree_width(layout, width - 2 * _MARGIN - gap - names_width * name_size, label_size, gap)
-        / layout.depth
-    )
-    top = -0.5 - _MARGIN / row
+    gap = 2 * radius + 3.5 if pies else 2
+    room = width - 2 * _MARGIN - gap - names_width * name_size
+    unit = _tree_width(layout, room, label_size, gap) / layout.depth
+    top = rows.start - 0.5 - _MARGIN / row
     ax.set(xlim=(-_MARGIN / unit, (width - _MARGIN) / unit), ylim=(top + height / row, top))
     ax.set_axis_off()
 
+    # A node between two pages is drawn on the first of them.
+    low, high = rows.start - 0.45, rows.stop - 0.45
     pen = min(0.09 * row, 0.9)
-    _lines(ax, layout.leaders, FAINT, pen * 0.7, linestyle=(0, (1, 2.5)))
-    _lines(ax, layout.unmeasured, "#8a949e", pen * 0.8, linestyle=(0, (3, 2.5)))
-    _lines(ax, layout.branches, INK, pen, capstyle="projecting")
+    _lines(ax, _between(layout.leaders, low, high), FAINT, pen * 0.7, linestyle=(0, (1, 2.5)))
+    _lines(ax, _between(layout.unmeasured, low, high), UNMEASURED, pen * 1.3)
+    _lines(ax, _between(layout.branches, low, high), INK, pen, capstyle="projecting")
     names_left = (width - _MARGIN * 2 - names_width * name_size) / unit
-    for y, name in enumerate(layout.names):
-        _text(ax, (names_left, y), name, name_size, style=style)
-    for mark in layout.marks:
+    for y in rows[: len(layout.names) - rows.start]:
+        right = 0.0
+        for text, italic in (runs := layout.runs(y)):
+            style = "italic" if italic else "normal"
+            _text(ax, (names_left, y), text.rstrip(), name_size, right, style=style)
+            right += (_width(text.rstrip(), style) + _SPACE) * name_size if len(runs) > 1 else 0
+    marks = [mark for mark in layout.marks if low < mark.y < high]
+    for mark in marks:
         if mark.label:
-            _text(ax, (mark.x, mark.y), mark.label, label_size, right=gap if pies else 2)
+            _text(ax, (mark.x, mark.y), mark.label, label_size, right=gap)
     if pies:
-        _pies(ax, layout, radius)
-    _key(ax, layout, pies, (0, leaves - 0.5), min(1, width / 300))
+        _pies(ax, marks, radius)
+    _key(ax, layout, pies, (0, rows.stop - 0.5), min(1, width / 330))
+
+
+def _between(lines: list[Line], low: float, high: float) -> list[Line]:
+    """The parts of lines between two heights."""
+    crossing = (line for line in lines if min(y for _, y in line) < high and max(y for _, y in line) > low)
+    return [[(x, min(max(y, low), high)) for x, y in line] for line in crossing]
 
 
 def _tree_width(layout: Layout, room: float, label_size: float, gap: float) -> float:
     """As much of the room as leaves every label short of the names."""
     widths = {
-        label: _widest([label], "normal") * label_size
+        label: 1.03 * _width(label, "normal") * label_size
         for label in {mark.label for mark in layout.marks}
         if label
     }
@@ -91,18 +116,22 @@ def _tree_width(layout: Layout, room: float, label_size: float, gap: float) -> f
         for mark in layout.marks
         if mark.label and mark.x > 0
     ]
-    return max(min([room + gap - 3, *limits]), room / 2)
+    deepest = max((mark.x for mark in layout.marks), default=0)
+    beside_pies = (room - 1) * layout.depth / deepest if deepest > 0 else room
+    return max(min([room + gap - 3, beside_pies, *limits]), room / 2)
 
 
-def _pies(ax: Any, layout: Layout, radius: float) -> None:
+def _pies(ax: Any, marks: list[Mark], radius: float) -> None:
     slices = [
         (_slice(start, end), (mark.x, mark.y), TOPOLOGY_COLOURS[topology])
-        for mark in layout.marks
+        for mark in marks
         for topology, start, end in wedges(mark.shares)
     ]
     if slices:
         paths, centres, colours = zip(*slices, strict=True)
-        pies = PathCollection(paths, [radius**2], offsets=centres, offset_transform=ax.transData)
+        pies = PathCollection(
+            paths, [radius**2], offsets=centres, offset_transform=_shifted(ax, radius + 1.5, 0)
+        )
         pies.set(facecolor=colours, linewidth=0, transform=IdentityTransform(), zorder=3, gid="pies")
         ax.add_collection(pies, autolim=False)
 
@@ -113,7 +142,7 @@ def _slice(start: float, end: float) -> Path:
 
 
 def _key_height(layout: Layout, pies: bool) -> float:
-    lines = (layout.scale is not None) + (pies and bool(layout.marks)) + len(layout.notes)
+    lines = (layout.scale is not None) + 2 * (pies and bool(layout.marks)) + len(layout.notes)
     return _KEY_LINE * (lines + 0.5) if lines else 0
 
 
@@ -130,7 +159,8 @@ def _key(ax: Any, layout: Layout, pies: bool, corner: Point, shrink: float) -> N
             right = size * (11.3 + 8.6 * index)
             _dots(ax, [corner], colour, colour, 0.7 * size, transform=_shifted(ax, right, down))
             _text(ax, corner, name, size, right + 0.8 * size, down)
-        down += _KEY_LINE
+        _text(ax, corner, ALTERNATIVES, size, 0, down + _KEY_LINE, color=MUTED)
+        down += 2 * _KEY_LINE
     for line, note in enumerate(layout.notes):
         _text(ax, corner, note, size, 0, down + line * _KEY_LINE, color=MUTED)
 
@@ -197,15 +227,21 @@ def _families() -> list[str]:
     return [name for name in (*FONTS, *_WIDE_FONTS) if name in installed]
 
 
-def _widest(texts: list[str], style: Any) -> float:
-    """The greatest width at a size of one point. Warns of texts that no installed font can spell."""
+def _width(text: str, style: Any) -> float:
+    """At a size of one point."""
     font = font_manager.FontProperties(family=_families(), style=style, size=10)
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 10
+
+
+@lru_cache(maxsize=1)
+def _names_width(names: tuple[str, ...], italic: bool) -> float:
+    """The greatest, which every page needs. Warns of names that no installed font can spell."""
     widths, unspelled = [], []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        for text in texts:
-            widths.append(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0])
-            unspelled += [text] if any("Glyph" in str(each.message) for each in caught) else []
+        for name in names:
+            widths.append(_width(name, "italic" if italic else "normal"))
+            unspelled += [name] if any("Glyph" in str(each.message) for each in caught) else []
             caught.clear()
     if unspelled:
         log.warning(
@@ -213,4 +249,4 @@ def _widest(texts: list[str], style: Any) -> float:
             examples(unspelled, len(unspelled)),
         )
     # Hinting at low resolution widens text a little.
-    return max(1.03 * max(widths) / 10, 1)
+    return max(1.03 * max(widths), 1)

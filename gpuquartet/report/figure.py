@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,10 +55,30 @@ def plot(result: Result, path: str | os.PathLike[str] | None, kind: str, ax: Any
         _require_matplotlib()
         return draw(result, kind, ax, on_screen=True, **options)
     ending = format_of(path)
-    ax = draw(result, kind, ax, **options)
     with open_output(path, binary=True) as stream:
-        save(ax, stream, ending)
+        if (kind, ending, ax) == ("tree", "pdf", None):
+            return _save_pages(result, stream, **options)
+        save(ax := draw(result, kind, ax, **options), stream, ending)
     return ax
+
+
+@busy("Drawing")
+def _save_pages(result: Result, stream: IO[bytes], pies: bool = True, **options: Any) -> Any:
+    """The tree on as many pages as it needs. Returns the axes of the first."""
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    from gpuquartet.report import axes
+
+    layout = Layout.of(result, annotated=not result.settings.topology_only, **options)
+    pages, drawn = axes.pages(layout, pies), list[Any]()
+    with _saving(), PdfPages(stream, metadata=_UNDATED["pdf"]) as document:
+        for number, page in enumerate(pages, 1):
+            note = [f"Page {number} of {len(pages)}."] * (len(pages) > 1)
+            numbered = replace(layout, notes=[*layout.notes, *note])
+            drawn[1:] = [_new_axes(axes.tree_inches(numbered, pies, page), on_screen=False)]
+            axes.draw_tree(drawn[-1], numbered, pies, page)
+            document.savefig(drawn[-1].figure)
+    return drawn[0]
 
 
 @busy("Drawing")
@@ -85,15 +108,21 @@ def _new_axes(inches: tuple[float, float], on_screen: bool) -> Any:
 
 @busy("Drawing")
 def save(ax: Any, stream: IO[bytes], ending: str) -> None:
-    import matplotlib
-
     figure = ax.figure
     while figure.figure is not figure:
         figure = figure.figure
     dots = min(_DOTS_PER_INCH, _MOST_PIXELS / np.max(figure.get_size_inches()))
     if ending == "png" and dots < _DOTS_PER_INCH / 2:
         log.warning("so large a tree fits a PNG only at %.0f dots per inch; SVG and PDF stay sharp", dots)
+    with _saving():
+        figure.savefig(stream, format=ending, dpi=dots, metadata=_UNDATED[ending])
+
+
+@contextmanager
+def _saving() -> Iterator[None]:
+    import matplotlib
+
     with matplotlib.rc_context(_SAVING), warnings.catch_warnings():
         # Drawing has already named the taxa that no font can spell.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(stream, format=ending, dpi=dots, metadata=_UNDATED[ending])
+        yield

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
+from gpuquartet.report.folding import Clades, fold
 from gpuquartet.report.style import printable
+from gpuquartet.report.tip_names import Runs, italic_runs, mostly_binomials, shown_names
 from gpuquartet.support.annotated import NO_ESTIMATE
-from gpuquartet.trees.names import name_key
 
 if TYPE_CHECKING:
     from gpuquartet.io.write.tables import Table
@@ -25,17 +25,17 @@ if TYPE_CHECKING:
 Point = tuple[float, float]
 Line = list[Point]
 
-_LONGEST_NAME = 60
 _UNROOTED = "The tree is unrooted."
-_BINOMIAL = re.compile(r"[A-Z][a-z]*\.? [a-z]{2,}")
 _UNITS = {"coalescent": "coalescent units", "substitutions": "substitutions per site"}
 # The share of the tree's depth that a branch of unknown length takes.
 _STUB = 0.04
+# The least share that an internal branch takes: about a millimetre of a page.
+_SHORTEST = 0.009
 
 
 @dataclass(frozen=True)
 class Mark:
-    """What is drawn at the lower end of an internal branch."""
+    """What is drawn to the right of a node, in the gap between its children, where it hides no branch."""
 
     node: int
     branch: int
@@ -62,6 +62,8 @@ class Layout:
     scale: tuple[float, str] | None
     notes: list[str]
     """What a reader must be told about labels and lines."""
+    headings: frozenset[int] = frozenset()
+    """The rows that name a folded clade, and not a taxon."""
 
     @classmethod
     def of(
@@ -73,42 +75,56 @@ class Layout:
         labels: str | None = "support",
         names: Mapping[str, str] | None = None,
         italic: bool | None = None,
+        clades: Clades | None = None,
+        to_scale: bool = False,
     ) -> Layout:
-        tree = result.tree
+        whole = result.tree
         table = result.branches if annotated else None
         lengths = None if cladogram else _measured_lengths(result)
-        x, y = _levels(tree) if lengths is None else _depths(tree, lengths), _rows(tree)
+        tree, nodes, titles = fold(whole, clades or {})
+        shown = dict(zip(whole.leaf_order.tolist(), shown_names(whole, names or {}), strict=True))
+        tips = [shown[taxon] for taxon in tree.leaf_order.tolist()]
+        italic = mostly_binomials(list(shown.values())) if italic is None else italic
+        x, unknown, length_notes = _levels(tree), np.zeros(len(tree), bool), []
+        if lengths is not None:
+            depths, length_notes = _depths(whole, lengths, to_scale)
+            x, unknown = depths[nodes], np.isnan(lengths)[nodes]
+        folded, headings = np.searchsorted(nodes, list(titles)).tolist(), set()
+        for node, (top, title) in zip(folded, titles.items(), strict=True):
+            row, corners = tree.spans[node, 0], slice(node - 2, node)
+            tips[row : row + 2] = printable(title), f"({whole.spans[top, 1]:,} taxa)"
+            headings |= {row, row + 1}
+            if lengths is not None:
+                x[corners] = max(depths[nodes[node - 2] : top].max(), x[node] + _STUB * depths.max())
+                unknown[corners] = False
         depth = float(x.max())
-        unknown = np.zeros(len(tree), bool) if lengths is None else np.isnan(lengths)
-        x[unknown & (tree.taxon >= 0)] = depth
-        points = list(zip(x.tolist(), y.tolist(), strict=True))
-        solid, dashed = _edges(tree, points, unknown)
+        points = list(zip(x.tolist(), _rows(tree).tolist(), strict=True))
+        solid, grey = _edges(tree, points, unknown, set(folded))
         leaders = [
             [(a, b), (depth, b)] for a, b in (points[leaf] for leaf in np.flatnonzero(tree.taxon >= 0))
         ]
-        marks, notes = ([], []) if table is None else _marks(result, table, points, labels)
-        if dashed:
-            notes.append("Dashed branches have no estimated length.")
-        if not tree.is_rooted:
+        marks, notes = [], []
+        if table is not None:
+            marks, notes = _marks(result.branch_of_node[nodes], table, points, labels)
+        notes += ["Grey branches have no estimated length."] * bool(grey) + length_notes
+        if not whole.is_rooted:
             notes.append(_UNROOTED)
-        shown = _shown_names(tree.named(result.taxa), names or {})
-        italic = _mostly_binomials(shown) if italic is None else italic
         scale = None if lengths is None else _scale_bar(depth, _UNITS[result.settings.lengths])
         leaders = [line for line in leaders if line[0] != line[1]]
-        return cls(depth, shown, italic, solid, dashed, leaders, marks, scale, notes)
+        return cls(depth, tips, italic, solid, grey, leaders, marks, scale, notes, frozenset(headings))
+
+    def runs(self, row: int) -> Runs:
+        name = self.names[row]
+        return italic_runs(name) if self.italic and row not in self.headings else [(name, False)]
 
     @classmethod
     def of_topology(cls, tree: SpeciesTree) -> Layout:
         """A cladogram, since a bare tree cannot tell estimated lengths from placeholders."""
-        x, shown = _levels(tree), _shown_names(tree, {})
+        x, shown = _levels(tree), shown_names(tree, {})
         points = list(zip(x.tolist(), _rows(tree).tolist(), strict=True))
         branches, _ = _edges(tree, points, np.zeros(len(tree), bool))
         notes = [] if tree.is_rooted else [_UNROOTED]
-        return cls(float(x.max()), shown, _mostly_binomials(shown), branches, [], [], [], None, notes)
-
-
-def _mostly_binomials(names: list[str]) -> bool:
-    return 2 * sum(bool(_BINOMIAL.match(name)) for name in names) > len(names)
+        return cls(float(x.max()), shown, mostly_binomials(shown), branches, [], [], [], None, notes)
 
 
 def wedges(shares: tuple[float, ...]) -> list[tuple[int, float, float]]:
@@ -134,14 +150,22 @@ def _measured_lengths(result: Result) -> Floats | None:
     return lengths if (lengths > 0).any() else None
 
 
-def _depths(tree: SpeciesTree, lengths: Floats) -> Floats:
-    def summed(stub: float) -> Floats:
-        depths = np.nan_to_num(lengths, nan=stub).tolist()
+def _depths(tree: SpeciesTree, lengths: Floats, to_scale: bool) -> tuple[Floats, list[str]]:
+    """Each node's distance from the root, and a note if short branches have been lengthened to be seen."""
+
+    def summed(drawn: Floats) -> Floats:
+        depths = drawn.tolist()
         for node, parent in reversed(list(enumerate(tree.parent[:-1].tolist()))):
             depths[node] += depths[parent]
         return np.array(depths)
 
-    return summed(_STUB * summed(0).max())
+    depth = summed(np.nan_to_num(lengths)).max()
+    shortest = 0.0 if to_scale else float(f"{_SHORTEST * depth:.1g}")
+    short = (lengths < shortest) & (tree.taxon < 0) & (tree.parent >= 0)
+    drawn = np.nan_to_num(np.where(short, shortest, lengths), nan=_STUB * depth)
+    return summed(drawn), [f"Internal branches shorter than {shortest:g} are drawn that long."] * bool(
+        short.any()
+    )
 
 
 def _levels(tree: SpeciesTree) -> Floats:
@@ -164,26 +188,29 @@ def _rows(tree: SpeciesTree) -> Floats:
 
 
 def _edges(
-    tree: SpeciesTree, points: list[Point], unknown: NDArray[np.bool_]
+    tree: SpeciesTree, points: list[Point], unknown: NDArray[np.bool_], folded: Container[int] = ()
 ) -> tuple[list[Line], list[Line]]:
     solid: list[Line] = []
-    dashed: list[Line] = []
-    for (x, _), children in zip(points, tree.children, strict=True):
+    grey: list[Line] = []
+    for node, ((x, _), children) in enumerate(zip(points, tree.children, strict=True)):
+        if node in folded:
+            solid.append([points[each] for each in (node, *children, node)])
+            continue
         if children:
             solid.append([(x, points[children[0]][1]), (x, points[children[-1]][1])])
         for child in children:
-            (dashed if unknown[child] else solid).append([(x, points[child][1]), points[child]])
-    return solid, dashed
+            (grey if unknown[child] else solid).append([(x, points[child][1]), points[child]])
+    return solid, grey
 
 
 def _marks(
-    result: Result, table: Table, points: list[Point], labels: str | None
+    rows: NDArray[np.intp], table: Table, points: list[Point], labels: str | None
 ) -> tuple[list[Mark], list[str]]:
     texts, notes = branch_labels(table, labels)
     shares = np.stack([table["q1"], table["q2"], table["q3"]], axis=1).tolist()
     marks = [
         Mark(node, row, *points[node], tuple(shares[row]) if sum(shares[row]) > 0 else (), texts[row])
-        for node, row in enumerate(result.branch_of_node.tolist())
+        for node, row in enumerate(rows.tolist())
         if row >= 0
     ]
     return marks, notes
@@ -233,21 +260,6 @@ def _support_labels(table: Table) -> tuple[list[str], str]:
         what, full = f"{what}/{_COLUMN_NAMES['bootstrap']}", "1.00/100"
     texts = ["" if text == full or text.startswith("nan") else text for text in texts]
     return texts, f"Numbers: {what}, where below {full}."
-
-
-def _shown_names(tree: SpeciesTree, renamed: Mapping[str, str]) -> list[str]:
-    keys = {name_key(name) for name in tree.taxa}
-    if unknown := [old for old in renamed if name_key(old) not in keys]:
-        raise InputError(f"names= renames {unknown[0]}, which is not in the tree")
-    new = {name_key(old): str(name) for old, name in renamed.items()}
-    shown = []
-    for taxon in tree.leaf_order.tolist():
-        name = tree.taxa[taxon].replace("_", " ")
-        if len(name) > _LONGEST_NAME:
-            # Long names tend to differ at their ends.
-            name = f"{name[: _LONGEST_NAME - 21]}…{name[-20:]}"
-        shown.append(printable(new.get(name_key(tree.taxa[taxon]), name)))
-    return shown
 
 
 def _scale_bar(depth: float, units: str) -> tuple[float, str]:

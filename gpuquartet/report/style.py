@@ -10,6 +10,10 @@ FAINT = "#c3cad1"
 TOPOLOGY_COLOURS = ("#1766a6", "#f0a030", "#c3cad1")
 """Dark, medium and light, so that they differ in grey and to colour-blind readers."""
 TOPOLOGY_NAMES = ("Species tree", "Alternative 2", "Alternative 3")
+ALTERNATIVES = (
+    "Alternative 2 pairs a node's lower child with the node's sister; alternative 3, its upper child."
+)
+UNMEASURED = "#9aa5b1"
 FLAGGED = "#c2372e"
 
 FONTS = ("Helvetica", "Arial", "Liberation Sans", "DejaVu Sans")

@@ -5,24 +5,36 @@ from __future__ import annotations
 import math
 import textwrap
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from html import escape
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from gpuquartet.report import ternary
 from gpuquartet.report.layout import Layout, Line, Point, wedges
-from gpuquartet.report.style import FAINT, FONTS, INK, MUTED, TOPOLOGY_COLOURS, TOPOLOGY_NAMES
+from gpuquartet.report.style import (
+    ALTERNATIVES,
+    FAINT,
+    FONTS,
+    INK,
+    MUTED,
+    TOPOLOGY_COLOURS,
+    TOPOLOGY_NAMES,
+    UNMEASURED,
+)
 
 if TYPE_CHECKING:
     from gpuquartet.io.write.tables import Table
+    from gpuquartet.report.tip_names import Runs
     from gpuquartet.result import Result
 
-_ROW, _RADIUS, _MARGIN, _WIDTH = 19, 7.5, 16, 720
-_NARROWEST, _NARROWEST_TREE = 460, 340
+_ROW, _RADIUS, _MARGIN, _WIDTH = 19, 7, 16, 720
+_NARROWEST, _NARROWEST_TREE = 520, 340
 _NAME_SIZE, _NOTE_SIZE, _LABEL_SIZE = 13, 11.5, 10.5
 _NOTE_LINE = 17
-ROWS = {"first": _MARGIN, "height": _ROW}
-"""Where the first leaf of the tree is drawn, and the step to the next."""
+ROWS = {"first": _MARGIN, "height": _ROW, "block": 100}
+"""Where the first leaf of the tree is drawn, the step to the next, and the rows of a block."""
+_ROWS_SHOWN_AT_ONCE = 1500
 
 
 def render(result: Result) -> str:
@@ -35,7 +47,8 @@ def tree(layout: Layout) -> str:
     span = max(_NARROWEST_TREE, width - 2 * _MARGIN - 2 * _RADIUS - names_width)
     # The report may show other labels than these, so each branch keeps room for a short one.
     label_ends = (
-        span * mark.x / layout.depth + _LABEL_SIZE * _ems(mark.label.ljust(4)) for mark in layout.marks
+        span * mark.x / layout.depth + _RADIUS + _LABEL_SIZE * _ems(mark.label.ljust(4))
+        for mark in layout.marks
     )
     names_left = _MARGIN + max([span, *label_ends]) + 2 * _RADIUS
 
@@ -47,21 +60,44 @@ def tree(layout: Layout) -> str:
 
     parts = [
         lines(layout.leaders, f'stroke="{FAINT}" stroke-dasharray="1 3"'),
-        lines(layout.unmeasured, f'stroke="{MUTED}" stroke-opacity=".7" stroke-dasharray="3 3"'),
+        lines(layout.unmeasured, f'stroke="{UNMEASURED}" stroke-width="1.7"'),
         lines(layout.branches, f'stroke="{INK}" stroke-width="1.3" stroke-linecap="square"'),
-        f'<g class="names" font-size="{_NAME_SIZE}" font-style="{"italic" if layout.italic else "normal"}">',
-        *(_text((names_left, at((0, row))[1] + 4.5), name) for row, name in enumerate(layout.names)),
+        f'<g class="names" font-size="{_NAME_SIZE}">',
+        *_in_blocks(
+            (
+                (row, _name((names_left, at((0, row))[1] + 4.5), layout.runs(row)))
+                for row in range(len(layout.names))
+            ),
+            len(layout.names),
+        ),
         f'</g><g class="marks" font-size="{_LABEL_SIZE}">',
     ]
-    for mark in layout.marks:
+    marks = []
+    for mark in sorted(layout.marks, key=lambda mark: mark.y):
         x, y = at((mark.x, mark.y))
-        parts.append(
-            f'<g data-branch="{mark.branch}" transform="translate({x:.1f} {y:.1f})">'
-            f"{_pie(mark.shares)}{_text((_RADIUS + 3, 3.7), mark.label)}</g>"
-        )
+        place = f'<g data-branch="{mark.branch}" transform="translate({x + _RADIUS + 2.5:.1f} {y:.1f})">'
+        marks.append((int(mark.y), f"{place}{_pie(mark.shares)}{_text((_RADIUS + 3, 3.7), mark.label)}</g>"))
+    parts += _in_blocks(marks, len(layout.names))
     key, height = _key(layout, span / layout.depth, at((0, len(layout.names)))[1] + 10)
     body = "".join([*parts, "</g>", key])
     return _document(names_left + names_width + _MARGIN, height, "Species tree", body)
+
+
+def _in_blocks(parts: Iterable[tuple[int, str]], rows: int) -> Iterator[str]:
+    """Parts in the order of their rows. A large tree's are grouped, so that a page can show those in view."""
+    for block, inside in groupby(parts, lambda part: part[0] // ROWS["block"]):
+        text = "".join(text for _, text in inside)
+        yield f'<g class="far" data-block="{block}">{text}</g>' if rows > _ROWS_SHOWN_AT_ONCE else text
+
+
+def _name(start: Point, runs: Runs) -> str:
+    if len(runs) == 1:
+        return _text(start, runs[0][0], 'font-style="italic"' * runs[0][1])
+    spans = (
+        f'<tspan font-style="italic">{escape(text)}</tspan>' if italic else escape(text)
+        for text, italic in runs
+    )
+    return f'<text x="{start[0]:.1f}" y="{start[1]:.1f}">{"".join(spans)}</text>'
 
 
 def _key(layout: Layout, unit: float, y: float) -> tuple[str, float]:
@@ -80,7 +116,8 @@ def _key(layout: Layout, unit: float, y: float) -> tuple[str, float]:
         for index, (name, colour) in enumerate(zip(TOPOLOGY_NAMES, TOPOLOGY_COLOURS, strict=True)):
             x = _MARGIN + 124 + 104 * index
             parts += [_circle((x, y), 5, f'fill="{colour}"'), _text((x + 9, y + 4), name)]
-        y += _NOTE_LINE
+        parts.append(_text((_MARGIN, y + _NOTE_LINE + 4), ALTERNATIVES, f'fill="{MUTED}"'))
+        y += 2 * _NOTE_LINE
     for note in layout.notes:
         for line in textwrap.wrap(note, 110):
             parts.append(_text((_MARGIN, y + 4), line, f'class="note" fill="{MUTED}"'))

@@ -164,3 +164,19 @@ def test_a_thousand_taxa_stay_readable(opened, tmp_path):
     assert is_in_tree_pane(page, page.locator("#tree .chosen").first)
     page.click("#taxon-table > button")
     assert page.locator("#taxon-table tbody tr").count() == 400
+
+
+def test_a_large_tree_shows_the_rows_in_view(opened):
+    result = gq.score(*gq.simulate(2000, 3))
+    page = opened(result)
+    names = page.locator("#tree .names text")
+    for leaf in 1999, 0:
+        page.fill("#search", result.taxa[result.tree.leaf_order[leaf]])
+        assert is_in_tree_pane(page, names.nth(leaf)) and not names.nth(1999 - leaf).is_visible()
+
+
+def test_the_key_is_on_the_first_screen_and_warnings_are_whole(opened):
+    result = replace(example(), warnings=[f"warning {number}" for number in range(12)])
+    page = opened(result)
+    assert page.locator("#pie-key").bounding_box()["y"] < 800
+    assert page.eval_on_selector("#warnings ul", "list => list.scrollHeight <= list.clientHeight")

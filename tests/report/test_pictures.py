@@ -1,5 +1,6 @@
 """The layout, the SVG of notebooks and the Matplotlib figures."""
 
+import re
 import sys
 from itertools import combinations
 from pathlib import Path
@@ -13,6 +14,7 @@ import gpuquartet as gq
 from gpuquartet.cli import main
 from gpuquartet.report.layout import Layout
 from gpuquartet.report.style import TOPOLOGY_COLOURS
+from gpuquartet.report.tip_names import italic_runs
 from tests.report.cases import EXAMPLE, HOSTILE_NAMES, ODD, example, genes_named, introgressed
 
 matplotlib = pytest.importorskip("matplotlib", reason="needs the plot extra")
@@ -25,12 +27,12 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 
 def words(svg):
-    return [element.text for element in ElementTree.fromstring(svg).iterfind(".//{*}text")]
+    return ["".join(element.itertext()) for element in ElementTree.fromstring(svg).iterfind(".//{*}text")]
 
 
 def test_positions_are_the_written_lengths():
     result = gq.infer(EXAMPLE, outgroup="Outgroup", lengths="substitutions")
-    layout = Layout.of(result, annotated=True)
+    layout = Layout.of(result, annotated=True, to_scale=True)
     tree = dendropy.Tree.get(data=result.newick(), schema="newick")
     depths = [node.distance_from_root() for node in tree.postorder_node_iter()]
     assert [mark.x for mark in layout.marks] == pytest.approx([depths[mark.node] for mark in layout.marks])
@@ -40,7 +42,7 @@ def test_positions_are_the_written_lengths():
     assert layout.unmeasured == [] and layout.scale[1] == f"{layout.scale[0]:g} substitutions per site"
 
 
-def test_only_placeholder_lengths_are_dashed():
+def test_only_placeholder_lengths_are_grey():
     genes = gq.parse("((a1,a2),B,(C,D));" * 5, map={"a1": "A", "a2": "A", "B": "B", "C": "C", "D": "D"})
     layout = Layout.of(gq.infer(genes), annotated=True)
     assert sorted(layout.names[int(line[0][1])] for line in layout.unmeasured) == ["B", "C", "D"]
@@ -62,7 +64,7 @@ def test_a_pie_has_the_areas_of_the_frequencies():
     pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1, :, :3]
     mark = Layout.of(introgressed(), annotated=True).marks[0]
     x, y = ax.transData.transform((mark.x, mark.y)).astype(int)
-    around = pixels[y - 50 : y + 50, x - 50 : x + 50]
+    around = pixels[y - 45 : y + 45, x + 8 : x + 100]
     areas = np.array(
         [(around == list(bytes.fromhex(colour[1:]))).all(axis=2).sum() for colour in TOPOLOGY_COLOURS]
     )
@@ -175,3 +177,63 @@ def test_refusals(options):
     with pytest.raises(gq.InputError, match=next(iter(options))):
         example().plot("tree.svg", **options)
     assert not list(Path().iterdir())
+
+
+def test_short_branches_are_lengthened_with_a_note_unless_to_scale():
+    genes = gq.parse("(((A,B),C),D,E);" * 99 + "(((A,C),B),D,E);" * 99 + "(((B,C),A),D,E);" * 98)
+    result = gq.score(genes, "((((A,B),C),D),E);")
+    plain, exact = (Layout.of(result, annotated=True, to_scale=to_scale) for to_scale in (False, True))
+    assert exact.marks[0].x - exact.marks[1].x == pytest.approx(result.branches["length"][0])
+    shortest = plain.marks[0].x - plain.marks[1].x
+    assert shortest > 0.005 * plain.depth > result.branches["length"][0]
+    assert set(plain.notes) - set(exact.notes) == {
+        f"Internal branches shorter than {shortest:g} are drawn that long."
+    }
+
+
+def test_no_branch_passes_to_the_right_of_a_node_where_its_pie_is():
+    layout = Layout.of(gq.score(*gq.simulate(60, 15, branch_length=0.1)), annotated=True)
+    for (x1, y1), (x2, y2) in layout.branches + layout.unmeasured:
+        assert not any(max(x1, x2) > mark.x and y1 - 0.4 < mark.y < y2 + 0.4 for mark in layout.marks)
+
+
+@pytest.mark.parametrize(
+    "name, italic",
+    [
+        ("Aus bus", ["Aus bus"]),
+        ("Aus cf. bus", ["Aus ", "bus"]),
+        ("Aus sp. north 3", ["Aus "]),
+        ("Aus sp", ["Aus "]),
+        ("Aus bus var. cus X12", ["Aus bus ", "cus "]),
+        ("Aus spinosus", ["Aus spinosus"]),
+    ],
+)
+def test_qualifiers_are_upright(name, italic):
+    runs = italic_runs(name)
+    assert "".join(text for text, _ in runs) == name and [text for text, slanted in runs if slanted] == italic
+
+
+@pytest.mark.parametrize("cladogram", [False, True])
+def test_a_folded_clade_takes_two_rows(cladogram):
+    result = gq.infer("(O,(X,((A,B),(C,(D,E)))));", outgroup="O")
+    clades = {"inner": "D,E", "Big <clade>": ["A", "D"]}
+    layout = Layout.of(result, annotated=True, clades=clades, cladogram=cladogram)
+    assert layout.names == ["O", "X", "Big <clade>", "(5 taxa)"]
+    assert [result.branches["clade"][mark.branch] for mark in layout.marks] == ["A,B,C,D,E"]
+    for members, message in ("O,A", "the whole tree"), ("A", "one taxon"), ("A,Nobody", "Nobody"):
+        with pytest.raises(gq.InputError, match=message):
+            result.plot("tree.svg", clades={"name": members})
+
+
+def test_a_tall_pdf_has_every_name_once_on_pages_of_a_journal(monkeypatch):
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    pages, save = [], PdfPages.savefig
+    monkeypatch.setattr(PdfPages, "savefig", lambda pdf, figure: pages.append(figure) or save(pdf, figure))
+    result = gq.score(*gq.simulate(170, 5))
+    assert result.plot("tree.pdf", labels="branch").figure is pages[0]
+    assert len(pages) == 3 == len(re.findall(rb"/Type /Page\b", Path("tree.pdf").read_bytes()))
+    assert all(page.get_size_inches()[1] <= 226 / 25.4 for page in pages)
+    texts = [text.get_text().rstrip("*") for page in pages for text in page.axes[0].texts]
+    assert sorted(text for text in texts if text in result.taxa) == list(result.taxa)
+    assert {int(text) for text in texts if text.isdecimal()} == set(result.branches["branch"])

@@ -33,8 +33,18 @@ function paint() {
   for (const mark of document.querySelectorAll(`[data-branch="${chosen}"]`)) mark.classList.add("chosen");
 }
 
+// A browser takes seconds to lay out thousands of names, so a large tree shows only those near the view.
+function showNear() {
+  const blockAt = y => Math.floor(y / data.rows.height / data.rows.block);
+  const [first, last] = [blockAt(treePane.scrollTop) - 1, blockAt(treePane.scrollTop + treePane.clientHeight) + 1];
+  for (const part of picture.querySelectorAll("[data-block]")) {
+    part.classList.toggle("far", part.dataset.block < first || part.dataset.block > last);
+  }
+}
+
 function scrollToLeaf(leaf) {
   treePane.scrollTop = topOf(leaf) - treePane.clientHeight / 2;
+  showNear();
 }
 
 async function choose(row, scroll) {
@@ -148,11 +158,13 @@ onMark(treePane, row => choose(row, false));
 onMark(byId("ternary"), reveal);
 byId("search").addEventListener("input", () => search());
 byId("search").addEventListener("keydown", event => event.key === "Enter" && goToMatch(currentMatch + (event.shiftKey ? -1 : 1)));
+treePane.addEventListener("scroll", showNear);
 byId("labels").addEventListener("change", relabel);
 byId("cladogram").addEventListener("change", event => {
   const next = pictures[Number(event.target.checked)];
   picture.replaceWith(next);
   picture = next;
+  showNear();
   relabel();
   paint();
 });
@@ -160,6 +172,7 @@ byId("save-svg").addEventListener("click", savePicture);
 byId("save-newick").addEventListener("click", () => save("species-tree.nwk", "text/plain", `${data.newick}\n`));
 
 fillTables();
+showNear();
 paint();
 // On a narrow screen, start where the names are.
 treePane.scrollLeft = picture.querySelector(".names").getBBox().x - 0.6 * treePane.clientWidth;
