@@ -53,17 +53,17 @@ nav:
       - Input: input.md
       - Inferring and scoring: command.md
       - Figures and the report: report.md
-      - Support and lengths: annotation.md
+      - Support and lengths: methods/support.md
       - Conflict: conflict.md
       - Bootstrap: bootstrap.md
       - Coming from ASTRAL: astral.md
   - Methods:
-      - All methods: methods.md
-      - The default search: search.md
-      - Distances: distances.md
-      - Quartets: quartets.md
-      - wQFM: wqfm.md
-      - Accuracy: accuracy.md
+      - All methods: methods/index.md
+      - The default search: methods/search.md
+      - Distances: methods/distances.md
+      - Quartets: methods/quartets.md
+      - wQFM: methods/wqfm.md
+      - Accuracy: methods/accuracy.md
   - Computing:
       - Performance: performance.md
       - Arrays: arrays.md
@@ -72,6 +72,6 @@ nav:
       - Check, simulate, benchmark: tools.md
   - Reference:
       - Python API: api.md
-      - Design: design.md
-      - Adding a method or an option: extending.md
-      - Releases: release.md
+      - Design: development/design.md
+      - Adding a method or an option: development/extending.md
+      - Releases: development/releases.md

@@ -1,4 +1,4 @@
-"""Imports point down the layers of docs/design.md, and no folder grows too large to survey."""
+"""Imports point down the layers of docs/development/design.md, and no folder grows too large to survey."""
 
 import ast
 import graphlib

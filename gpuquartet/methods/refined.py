@@ -2,7 +2,7 @@
 
 A gene that joins a lineage of one clade straight to a lineage of another says more about their kinship than
 one that joins them through many other nodes. The weights depend on the genes alone, so the default search
-applies unchanged. docs/accuracy.md gives the formula and the argument for consistency.
+applies unchanged. docs/methods/accuracy.md gives the formula and the argument for consistency.
 """
 
 from __future__ import annotations
