@@ -33,3 +33,10 @@ class BackendError(RuntimeError):
     >>> placed.taxa
     ('A', 'B', 'C', 'D')
     """
+
+
+def first_line(error: BaseException) -> str:
+    """An error from another library, short enough for one line of ours."""
+    return next(
+        (line.strip() for line in str(error).splitlines() if any(map(str.isalnum, line))), repr(error)
+    )

@@ -19,6 +19,13 @@ def shared():
     return SHARED
 
 
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path_factory, monkeypatch, request):
+    """No test reads or writes the timings that the user has saved. The folder is made by whoever writes."""
+    folder = tmp_path_factory.getbasetemp() / "caches" / str(id(request.node))
+    monkeypatch.setenv("GPUQUARTET_CACHE", str(folder))
+
+
 def pytest_addoption(parser):
     parser.addoption("--all", action="store_true", help="also run the tests that a bare pytest leaves out")
     parser.addoption("--gpu", action="store_true", help="run CUDA tests on a real GPU; fail if there is none")

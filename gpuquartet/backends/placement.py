@@ -6,10 +6,11 @@ import copy
 import sys
 from typing import TYPE_CHECKING, Any
 
+from gpuquartet.backends.auto.work import USUAL_JOB, Passes
 from gpuquartet.backends.compute import Compute
 from gpuquartet.backends.interface import Backend
 from gpuquartet.backends.placed import PlacedGenes
-from gpuquartet.backends.selection import named_backend, select_backend, warn_of_fall_back
+from gpuquartet.backends.selection import automatic_backend, guarded, load_on, named_backend
 from gpuquartet.errors import BackendError, InputError
 from gpuquartet.notes import Notes
 from gpuquartet.trees.genes import GeneTrees
@@ -19,10 +20,22 @@ if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
 
 
-def place(genes: GeneTrees | PlacedGenes, backend: str | Backend) -> PlacedGenes:
-    """Move genes to a back end."""
-    kernels = kernels_for(genes, Compute(backend=backend))
+def place(genes: GeneTrees, backend: str | Backend) -> PlacedGenes:
+    """Move genes to a back end, whose arrays the user will then hold."""
+    kernels = (
+        _automatically_loaded(genes) if backend == "auto" else kernels_for(genes, Compute(backend=backend))
+    )
     return kernels.backend.placed(kernels)
+
+
+def _automatically_loaded(genes: GeneTrees) -> Kernels:
+    from gpuquartet.backends.auto.fallback import warn_of_fall_back
+
+    try:
+        return automatic_backend(genes).load(genes)
+    except BackendError as error:
+        warn_of_fall_back(error, Notes())
+        return named_backend("cpu").load(genes)
 
 
 def host_genes(genes: GeneTrees | PlacedGenes) -> GeneTrees:
@@ -40,15 +53,17 @@ def kernels_for(
     data: GeneTrees | PlacedGenes | QuartetTable,
     compute: Compute | None = None,
     notes: Notes | None = None,
-    all_four_sets: bool = False,
+    passes: Passes = USUAL_JOB,
     families_allowed: bool = False,
 ) -> Kernels:
-    """The kernels over genes or a table of quartets.
+    """The kernels over genes or a table of quartets. ``passes`` is the job, for ``auto`` to choose by.
 
     Placed genes stay where they are unless another back end is named. Without ``compute``, other genes use
-    the CPU, so that array functions return NumPy arrays for them.
+    the CPU, so that array functions return NumPy arrays for them. Only ``auto`` ever falls back to the CPU.
     """
-    compute = compute or Compute(backend="auto" if isinstance(data, PlacedGenes) else "cpu")
+    if compute is None and isinstance(data, PlacedGenes):
+        return data._kernels
+    compute = compute or Compute(backend="cpu")
     notes, threads = notes or Notes(), compute.threads
     if isinstance(data, QuartetTable):
         from gpuquartet.backends.quartet_table import TableKernels
@@ -64,13 +79,15 @@ def kernels_for(
             )
         from gpuquartet.backends.families import FamilyKernels
 
-        return FamilyKernels(data, lambda trees: kernels_for(trees, compute, notes), threads)
+        return FamilyKernels(data, lambda trees: kernels_for(trees, compute, notes, passes), threads)
     if isinstance(data, PlacedGenes) and not compute.on_cluster and compute.backend in ("auto", data.backend):
-        if threads is None or threads == data._kernels.backend.threads:
-            return data._kernels
-        kernels = copy.copy(data._kernels)
-        kernels.backend = copy.copy(kernels.backend)
-        kernels.backend.threads = threads
+        kernels = data._kernels
+        if threads is not None and threads != kernels.backend.threads:
+            kernels = copy.copy(kernels)
+            kernels.backend = copy.copy(kernels.backend)
+            kernels.backend.threads = threads
+        if compute.backend == "auto" and not kernels.backend.on_host:
+            return guarded(kernels.backend, kernels.genes, notes, kernels)
         return kernels
     genes = host_genes(data)
     if isinstance(compute.backend, Backend):
@@ -78,17 +95,8 @@ def kernels_for(
     if compute.on_cluster:
         from gpuquartet.backends.cluster import connect
 
-        return connect(compute.scheduler, compute.backend, threads, notes).load(genes)
-    chosen = select_backend(
-        compute.backend, genes=genes, threads=threads, all_four_sets=all_four_sets, notes=notes
-    )
-    try:
-        return chosen.load(genes)
-    except BackendError as error:
-        if compute.backend != "auto":
-            raise
-        warn_of_fall_back(error, notes)
-        return named_backend("cpu", threads).load(genes)
+        return connect(compute.scheduler, compute.backend, threads, notes, passes).load(genes)
+    return load_on(compute.backend, genes, passes, threads, notes)
 
 
 def backend_of(array: Any) -> Backend:

@@ -4,82 +4,118 @@ from __future__ import annotations
 
 import sys
 from importlib.util import find_spec
-from math import comb
 from typing import TYPE_CHECKING
 
-from gpuquartet.errors import BackendError
-from gpuquartet.notes import Notes
+from gpuquartet.backends.auto.work import USUAL_JOB, Passes, Size
+from gpuquartet.errors import BackendError, first_line
+from gpuquartet.notes import Notes, counted
 
 if TYPE_CHECKING:
-    from gpuquartet.backends.interface import Backend
+    from gpuquartet.backends.auto.rates import Rates
+    from gpuquartet.backends.cuda import CudaBackend
+    from gpuquartet.backends.interface import Backend, Kernels
     from gpuquartet.trees.genes import GeneTrees
 
-# Rough rates of one processor core: the default search, which visits each gene node about log₂ n times a
-# sweep, and counting all four-sets. Against them stand importing CuPy and compiling the kernels.
-_NODE_LEVELS_PER_SECOND = 5e6
-_GENE_QUARTETS_PER_SECOND = 2e10
-_SECONDS_TO_START_A_GPU = 3.0
+CLEAR_GAIN = 1.5
+"""How many times faster a GPU must promise to be, since estimates are rough."""
+# Below this, on the CPU, not even saved timings are looked at.
+_SECONDS_WORTH_A_LOOK = 0.1
 
 _trusted_devices: set[int] = set()
 
 
-def select_backend(
-    name: str = "auto",
-    *,
-    genes: GeneTrees | None = None,
-    threads: int | None = None,
-    all_four_sets: bool = False,
-    notes: Notes | None = None,
-) -> Backend:
-    """The back end of this name. Only ``auto`` ever falls back to the CPU.
-
-    ``genes`` and ``all_four_sets`` (whether the job counts every four-set) tell ``auto`` the job's size.
-    """
+def load_on(name: str, genes: GeneTrees, passes: Passes, threads: int | None, notes: Notes) -> Kernels:
+    """Genes on this machine's back end of that name, which may be ``auto``."""
     if name != "auto":
-        return named_backend(name, threads)
-    cpu = named_backend("cpu", threads)
-    if genes is not None and not _repays_a_gpu(genes, cpu.threads, all_four_sets):
-        return cpu
-    return _trusted_gpu(cpu, notes or Notes()) or cpu
+        return named_backend(name, threads).load(genes)
+    chosen = automatic_backend(genes, passes, threads, notes)
+    return chosen.load(genes) if chosen.on_host else guarded(chosen, genes, notes)
 
 
-def _repays_a_gpu(genes: GeneTrees, threads: int, all_four_sets: bool) -> bool:
-    nodes, individuals = int(genes.size.sum()), len(genes.individuals)
-    seconds = nodes * individuals.bit_length() / _NODE_LEVELS_PER_SECOND
-    if all_four_sets:
-        seconds += len(genes) * comb(individuals, 4) / _GENE_QUARTETS_PER_SECOND
-    return seconds / threads > _SECONDS_TO_START_A_GPU
+def guarded(device: Backend, genes: GeneTrees, notes: Notes, loaded: Kernels | None = None) -> Kernels:
+    """Kernels that move to the CPU if the device fails."""
+    from gpuquartet.backends.auto.fallback import GuardedBackend, GuardedKernels
+
+    return GuardedKernels(GuardedBackend(device, notes), genes, loaded)
 
 
-def _trusted_gpu(cpu: Backend, notes: Notes) -> Backend | None:
-    """The CUDA back end, if CuPy is installed and the device gives the CPU's answers.
+def automatic_backend(
+    genes: GeneTrees, passes: Passes = USUAL_JOB, threads: int | None = None, notes: Notes | None = None
+) -> Backend:
+    """The CUDA back end if it should clearly gain on this job, and gives the CPU's answers; else the CPU.
 
     JAX is never tried: merely starting it reserves most of a GPU's memory.
     """
-    if "cupy" not in sys.modules and find_spec("cupy") is None:
-        if _has_nvidia_driver():
-            notes.tell("A GPU could take this job; for that, run pip install 'gpuquartet[cuda13]'")
-        return None
-    from gpuquartet.backends.cuda import CudaBackend
-    from gpuquartet.backends.trials import quick_mismatch
-
+    cpu, notes = named_backend("cpu", threads), notes or Notes()
     try:
-        if "cupy" not in sys.modules and not _has_nvidia_driver():
-            raise BackendError("there is no NVIDIA driver")
-        gpu = CudaBackend(cpu.threads)
-        device = gpu.device.index
-        if device not in _trusted_devices and (mismatch := quick_mismatch(gpu, cpu)):
-            raise BackendError(f"it disagrees with the CPU: {mismatch}; see gpuquartet check")
+        gpu, reason = _weigh(Size.of(genes), passes, cpu, notes)
     # Drivers and compilers fail in ways of their own, and none of them should end the run.
     except Exception as error:
+        from gpuquartet.backends.auto.fallback import warn_of_fall_back
+
         warn_of_fall_back(error, notes)
-        return None
-    _trusted_devices.add(device)
-    return gpu
+        return cpu
+    # Without CuPy there was no choice to explain.
+    if _has_cupy():
+        notes.tell(f"Back end: {(gpu or cpu).name}, since {reason}")
+    return gpu or cpu
 
 
-def warn_of_fall_back(error: Exception, notes: Notes) -> None:
-    notes.warn(f"using the CPU, not the GPU: {first_line(error)}")
+def _weigh(size: Size, passes: Passes, cpu: Backend, notes: Notes) -> tuple[Backend | None, str]:
+    """The GPU, if it is chosen, and why. Small jobs leave at the first and cheapest steps."""
+    from gpuquartet.backends.auto.rates import CARDS, CORE, Card
+
+    work = size.work(passes)
+    if work.seconds(CORE) / cpu.threads < _SECONDS_WORTH_A_LOOK:
+        return None, "the job is too small for a GPU"
+    from gpuquartet.backends.auto.timings import saved_rates
+
+    def compared(rates: Rates, start: float, card: str, measured: bool) -> tuple[bool, str]:
+        on_cpu, on_gpu = rates.seconds(work, cpu.threads)
+        return on_cpu >= CLEAR_GAIN * (start + on_gpu), (
+            f"the kernels should take {on_cpu:.1f} s on {counted(cpu.threads, 'thread')}, and "
+            f"{start + on_gpu:.1f} s {'to start and run ' * (start > 0)}on {card} "
+            f"({'by the timings of gpuquartet benchmark' if measured else 'calculated, not timed'})"
+        )
+
+    # Which card this is cannot be known without paying for most of the start.
+    saved = saved_rates()
+    hoped = saved or {"a fast GPU": CARDS["RTX 4090"].rates()}
+    card, rates = min(hoped.items(), key=lambda item: item[1].start + work.seconds(item[1].gpu))
+    gains, reason = compared(rates, 0 if _trusted_devices else rates.start, card, bool(saved))
+    if not gains:
+        return None, reason
+    if not _has_cupy():
+        if _has_nvidia_driver():
+            notes.tell("A GPU could take this job; for that, run pip install 'gpuquartet[cuda13]'")
+        return None, "CuPy is not installed"
+    if "cupy" not in sys.modules and not _has_nvidia_driver():
+        raise BackendError("there is no NVIDIA driver")
+    from gpuquartet.backends.cuda import CudaBackend
+
+    gpu = CudaBackend(cpu.threads)
+    card = gpu.device.name
+    gains, reason = compared(
+        saved.get(card) or Card.of(gpu.device.attributes).rates(), 0, card, card in saved
+    )
+    if not gains:
+        return None, reason
+    if (needed := size.device_bytes(passes)) > (free := gpu.device.free_bytes()):
+        return None, f"the job needs {needed / 1e9:.1f} GB on {card}, which has {free / 1e9:.1f} GB free"
+    _require_agreement(gpu, cpu)
+    return gpu, reason
+
+
+def _require_agreement(gpu: CudaBackend, cpu: Backend) -> None:
+    from gpuquartet.backends.trials import quick_mismatch
+
+    if gpu.device.index not in _trusted_devices and (mismatch := quick_mismatch(gpu, cpu)):
+        raise BackendError(f"it disagrees with the CPU: {mismatch}; see gpuquartet check")
+    _trusted_devices.add(gpu.device.index)
+
+
+def _has_cupy() -> bool:
+    return "cupy" in sys.modules or find_spec("cupy") is not None
 
 
 def _has_nvidia_driver() -> bool:
@@ -91,13 +127,6 @@ def _has_nvidia_driver() -> bool:
     except OSError:
         return False
     return True
-
-
-def first_line(error: BaseException) -> str:
-    """An error from another library, short enough for one line of ours."""
-    return next(
-        (line.strip() for line in str(error).splitlines() if any(map(str.isalnum, line))), repr(error)
-    )
 
 
 def named_backend(name: str, threads: int | None = None) -> Backend:

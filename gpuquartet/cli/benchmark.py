@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING
 
 from gpuquartet.backends.compute import BACKENDS
 from gpuquartet.backends.devices import start_beside_others
-from gpuquartet.backends.selection import first_line
 from gpuquartet.cli.arguments import add_option, parser_of
-from gpuquartet.errors import BackendError, InputError
+from gpuquartet.errors import BackendError, InputError, first_line
 from gpuquartet.files import check_paths, open_output
 from gpuquartet.io.read.reader import read
 from gpuquartet.messages import log

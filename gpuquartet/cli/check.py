@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gpuquartet.backends.compute import BACKENDS
-from gpuquartet.backends.selection import first_line
-from gpuquartet.errors import BackendError
+from gpuquartet.errors import BackendError, first_line
 from gpuquartet.messages import log
 
 if TYPE_CHECKING:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from gpuquartet.backends.auto.work import SEARCH, SHARED_REPLICATE, Passes
 from gpuquartet.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,8 +39,14 @@ class Method(NamedTuple):
     rooted: bool = False
     own_lengths: bool = False
     """Whether its tree comes with lengths in coalescent units, which are the ones to write."""
-    all_four_sets: bool = False
-    """Whether it counts every four-set, which decides where it is best run."""
+    passes: Passes = Passes()
+    """Its work in the kernels, by which ``auto`` chooses where to run it."""
+    option_passes: tuple[tuple[str, Passes], ...] = ()
+    """What each of these options adds."""
+    matrix_passes: Passes | None = None
+    """Those of its matrix, if they are not those of its tree."""
+    replicate_passes: Passes | None = None
+    """Those of a replicate that resamples genes, if they are not those of a whole run."""
     shares_queries: bool = False
     """Whether replicates of a gene bootstrap search from ``options.start``, and so ask alike."""
     unweighted_paper: str | None = None
@@ -55,6 +63,10 @@ class Method(NamedTuple):
                 f"{self.name} has no single distance matrix; choose one of {listed('has_matrix')}"
             )
         return _load(f"{self.function}_matrix")(kernels, options)
+
+    def passes_with(self, options: MethodOptions) -> Passes:
+        added = (passes for name, passes in self.option_passes if getattr(options, name))
+        return reduce(Passes.plus, added, self.passes)
 
     def automatic_weighting(self, genes: object, weighting: Weighting) -> Weighting:
         return _load(self.own_weights)(genes, weighting) if self.own_weights else weighting
@@ -81,13 +93,26 @@ _ASTRAL: dict[str, Any] = {
     "unweighted_paper": "ASTRAL-III",
     "weights": ("hybrid", "support", "length", "none"),
 }
-_DISTANCES: dict[str, Any] = {"builders": ("bme", "nj", "bionj"), "has_matrix": True}
+_DISTANCES: dict[str, Any] = {
+    "builders": ("bme", "nj", "bionj"),
+    "has_matrix": True,
+    "passes": Passes(paths=1),
+}
 _ROOTED: dict[str, Any] = _DISTANCES | {"builders": ("bme", "nj", "bionj", "upgma"), "rooted": True}
-_COUNTING: dict[str, Any] = {"inputs": ("genes", "quartets"), "all_four_sets": True}
+_COUNTING: dict[str, Any] = {"inputs": ("genes", "quartets")}
+_QDC: dict[str, Any] = _DISTANCES | _COUNTING | {"passes": Passes(paths=1, four_sets=1)}
+_RTDC: dict[str, Any] = _ROOTED | {"passes": Passes(paths=1, triples=1, loads=1)}
+_TABULATING: dict[str, Any] = _COUNTING | {"passes": Passes(four_sets=1, tables=1)}
 _DISTIQUE: dict[str, Any] = _DISTANCES | _COUNTING | {"paper": "DISTIQUE", "options": ("no_consensus",)}
 _FEW_ANCHORS: dict[str, Any] = _DISTIQUE | {"has_matrix": False}
-_WQFM: dict[str, Any] = _COUNTING | {"options": ("beta", "dominant")}
+_WQFM: dict[str, Any] = _TABULATING | {"options": ("beta", "dominant")}
 _RHODES = "topological metrizations of trees"
+
+
+def _after_consensus(passes: Passes) -> dict[str, Any]:
+    """DISTIQUE counts little around the polytomies of a consensus, and this much without one."""
+    return {"option_passes": (("no_consensus", passes),), "matrix_passes": passes}
+
 
 # fmt: off
 MethodName = Literal[
@@ -97,11 +122,11 @@ MethodName = Literal[
 _ENTRIES = (
     Method("quartet", "the tree of highest weighted quartet score, as weighted ASTRAL seeks it",
            function="quartet:run", options=("constraint",), shares_queries=True, **_ASTRAL,
-           inputs=("genes", "families"),
+           inputs=("genes", "families"), passes=SEARCH, replicate_passes=SHARED_REPLICATE,
            wording="by a heuristic search for the highest quartet score, the criterion of {paper}"),
     Method("refined", "a quartet score in which lineages that join directly count most",
            function="refined:run", options=("constraint",), own_weights="refined:weighting", **_ASTRAL,
-           inputs=("genes", "families"),
+           inputs=("genes", "families"), passes=SEARCH._replace(loads=1),
            wording="by its method “refined”, a reweighted form of the quartet score of {paper}"),
     Method("wastrid", "weighted ASTRID: mean paths, weighted by support or length", "weighted ASTRID",
            "astrid:wastrid", weights=("support", "length", "none"), **_DISTANCES,
@@ -110,19 +135,21 @@ _ENTRIES = (
     Method("njst", "NJst: mean numbers of nodes between taxa", "NJst", "astrid:njst", **_DISTANCES),
     Method("star", "STAR: mean ranks of coalescences in rooted genes", "STAR", "star:star", **_ROOTED),
     Method("distique", "DISTIQUE: anchored distances, summed over all anchors",
-           function="distique.anchors:distique", **_DISTIQUE),
+           function="distique.anchors:distique", **_DISTIQUE, **_after_consensus(Passes(four_sets=1))),
     Method("distique-max", "DISTIQUE: the largest distance over all anchors",
-           function="distique.anchors:distique_max", **_DISTIQUE),
+           function="distique.anchors:distique_max", **_DISTIQUE, **_after_consensus(Passes(four_sets=2))),
     Method("distique-single", "DISTIQUE: a supertree of trees with one anchor each",
-           function="distique.anchors:distique_single", **_FEW_ANCHORS),
+           function="distique.anchors:distique_single", **_FEW_ANCHORS,
+           **_after_consensus(Passes(triples=5))),
     Method("distique-double", "DISTIQUE: a supertree of trees with two anchors each",
            function="distique.anchors:distique_double", **_FEW_ANCHORS),
-    Method("qdc", "quartet distance consensus", _RHODES, "qdc:qdc", **_DISTANCES, **_COUNTING),
+    Method("qdc", "quartet distance consensus", _RHODES, "qdc:qdc", **_QDC),
     Method("wqdc", "weighted quartet distance consensus, with branch lengths", "weighted QDC", "wqdc:wqdc",
-           options=("recursive",), own_lengths=True, **_DISTANCES, **_COUNTING),
+           options=("recursive",), option_passes=(("recursive", Passes(four_sets=1)),), own_lengths=True,
+           **_QDC),
     Method("qds", "quartet distance supertree, from a list of quartets", _RHODES, "qdc:qds",
            inputs=("genes", "quartets"), **_DISTANCES),
-    Method("rtdc", "rooted triple distance consensus", _RHODES, "rtdc:rtdc", **_ROOTED),
+    Method("rtdc", "rooted triple distance consensus", _RHODES, "rtdc:rtdc", **_RTDC),
     Method("rtds", "rooted triple distance supertree, from a list of triples", _RHODES, "rtdc:rtds",
            inputs=("triples",), **_ROOTED),
     Method("wqfm", "wQFM: divide and conquer over weighted quartets", "wQFM", "wqfm.quartet_list:wqfm",
@@ -134,7 +161,7 @@ _ENTRIES = (
 # What other commands run in place of a method.
 GIVEN_TREE = Method("score", "a tree that is given", inputs=("genes", "families", "quartets"), **_ASTRAL,
                     wording="by the quartet score of {paper}")
-ALL_QUARTETS = Method("quartets", "the counts of all quartets", "wQFM", **_COUNTING)
+ALL_QUARTETS = Method("quartets", "the counts of all quartets", "wQFM", **_TABULATING)
 EXACT_SEARCH = _ENTRIES[0]._replace(function="exact:run", options=(), shares_queries=False, inputs=("genes",))
 # fmt: on
 

@@ -99,7 +99,7 @@ def anchored_distances(
         return backend.evaluate(lambda xp: backend.from_host(matrix))
     if (alpha, beta, f) != (1.0, _LN_3, None):
         raise InputError("alpha, beta and f belong to the general form, which takes quartets and lengths")
-    kernels = kernels_for(genes, all_four_sets=True)
+    kernels = kernels_for(genes)
     fixed = _checked_anchors(taxon_indices(anchors, kernels.data, "the anchor"))
     place = anchors_first(len(kernels.taxa), fixed)
     request = CountRequest.of(place[kernels.species_of], anchors=len(fixed))

@@ -47,6 +47,7 @@ class Run:
 
     def __init__(self, request: Request, source: Any) -> None:
         self.request, self.method, self.notes = request, request.method, Notes()
+        self._passes = request.passes
         for warning in request.without_effect():
             self.notes.warn(warning)
         reading = request.reading
@@ -79,9 +80,7 @@ class Run:
 
     @cached_property
     def kernels(self) -> Kernels:
-        return kernels_for(
-            self._input, self.request.compute, self.notes, self.method.all_four_sets, families_allowed=True
-        )
+        return kernels_for(self._input, self.request.compute, self.notes, self._passes, families_allowed=True)
 
     @cached_property
     def outgroup(self) -> tuple[int, ...]:
@@ -136,6 +135,7 @@ class Run:
         return run.annotate(tree)
 
     def distances(self) -> NDArray[np.float64]:
+        self._passes = self.method.matrix_passes or self.method.passes
         if self.outgroup and not self.method.rooted:
             self.notes.warn(f"{spelled('outgroup')} has no effect on the distances of {self.method.name}")
         self.announce(f"Distances: {self.method.name},")

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
+from gpuquartet.backends.auto.work import ANNOTATION, Passes
 from gpuquartet.backends.compute import Compute
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.options import Reading
@@ -88,6 +89,17 @@ class Request:
         # Only the commands that build a tree, and so can resample, draw random numbers.
         if "seed" in given and not offered("bootstrap_trees"):
             yield f"{spelled('seed')} has no effect here, since nothing is random"
+
+    @property
+    def passes(self) -> Passes:
+        """The work that a GPU could take over: the method's, its replicates' and the annotation's."""
+        replicate = tree = self.method.passes_with(self.options)
+        if self.resampling.resampled != "genes":
+            replicate = tree.plus(Passes(loads=1))
+        elif self.method.replicate_passes is not None:
+            replicate = self.method.replicate_passes
+        trees = tree.plus(replicate, self.resampling.bootstrap or 0)
+        return trees if self.annotation.topology_only else trees.plus(ANNOTATION)
 
     @property
     def needs_supports(self) -> bool:

@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -339,6 +340,24 @@ def test_the_command_ends_quietly_with_local_workers(monkeypatch):
     )
     assert (run.returncode, run.stderr) == (0, "")
     assert run.stdout.strip() == gq.infer(GENES).newick().strip()
+
+
+def test_a_worker_whose_gpu_fails_goes_on_with_its_cpu_and_says_so(cluster):
+    def offer_a_broken_gpu(offered):
+        from unittest.mock import Mock
+
+        from gpuquartet.backends import placement, selection
+
+        broken = Mock(on_host=False, threads=1, load=Mock(side_effect=RuntimeError("fell off the bus")))
+        placement.automatic_backend = (lambda *job: broken) if offered else selection.automatic_backend
+
+    cluster.client.run(offer_a_broken_gpu, True)
+    try:
+        result = gq.infer(GENES, scheduler=cluster.address)
+    finally:
+        cluster.client.run(offer_a_broken_gpu, False)
+    assert result.newick() == gq.infer(GENES).newick()
+    assert any(re.match("worker .*: using the CPU.*fell off the bus", line) for line in result.warnings)
 
 
 def test_local_workers_and_a_scheduler_exclude_each_other(cluster):

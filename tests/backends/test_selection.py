@@ -1,23 +1,37 @@
 """What ``auto`` chooses, and what a back end asked for by name says when it cannot start."""
 
+import json
 import logging
 import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
 import gpuquartet as gq
 from gpuquartet.backends import selection
+from gpuquartet.backends.auto.rates import CARDS, CORE, Card, Rates
+from gpuquartet.backends.auto.timings import machine, save_rates, saved_rates, timings_path
+from gpuquartet.backends.auto.work import Size, Units
 from gpuquartet.backends.cuda import CudaBackend, CudaKernels
-from gpuquartet.backends.selection import select_backend
+from gpuquartet.backends.cuda.device import Device
+from gpuquartet.backends.selection import automatic_backend
 from gpuquartet.cli import main
+from gpuquartet.run.request import Request
 from tests.emulator import emulated_gpu
 from tests.emulator.gpu import CUDADriverError
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLE = str(ROOT / "examples/genes.nwk")
+FAST_CARD = {
+    "MultiProcessorCount": 128,
+    "ClockRate": 2_520_000,
+    "MemoryClockRate": 10_501_000,
+    "GlobalMemoryBusWidth": 384,
+    "SingleToDoublePrecisionPerfRatio": 64,
+}
 
 
 @pytest.fixture(autouse=True)
@@ -28,8 +42,22 @@ def no_device_is_trusted_yet(monkeypatch):
 @pytest.fixture
 def genes(monkeypatch):
     """A small job that counts as a large one."""
-    monkeypatch.setattr(selection, "_SECONDS_TO_START_A_GPU", 0)
+    monkeypatch.setattr(Size, "work", lambda size, passes: Units(node_level=1e12))
     return gq.simulate(7, 40, sites=200).genes
+
+
+def choice(caplog, taxa, genes, threads=4, **options):
+    """The back end for a job of this size, and the reason that is logged."""
+    caplog.clear()
+    with (
+        caplog.at_level(logging.INFO, "gpuquartet"),
+        patch.object(Size, "of", lambda _: Size.complete(taxa, genes)),
+    ):
+        name = automatic_backend(None, Request(options).passes, threads).name
+    (line,) = caplog.messages
+    assert line.startswith(f"Back end: {name}, since ")
+    selection._trusted_devices.clear()
+    return name, line
 
 
 def python(code, **environment):
@@ -45,13 +73,100 @@ def assert_falls_back(genes, caplog, cause):
 
 
 @pytest.mark.cuda
-def test_only_a_job_that_repays_a_gpu_starts_one():
-    genes = gq.simulate(400, 300).genes
+def test_only_a_job_that_repays_a_gpu_starts_one(caplog):
     with emulated_gpu() as gpu:
-        assert select_backend(genes=genes, threads=1).name == "cpu"
-        assert select_backend(genes=genes, threads=64, all_four_sets=True).name == "cpu"
+        assert "too small" in choice(caplog, 50, 500)[1]
+        for options in {}, {"method": "distique"}, {"method": "wqfm-tree"}, {"method": "qdc", "threads": 64}:
+            name, reason = choice(caplog, 400, 2000, **options)
+            assert name == "cpu" and ("to start" in reason or "too small" in reason)
         assert not gpu.calls
-        assert select_backend(genes=genes, threads=1, all_four_sets=True).name == "cuda"
+
+
+@pytest.mark.parametrize(
+    ("size", "options", "heavier"),
+    [
+        ((400, 2000), {}, {"method": "qdc"}),
+        ((400, 2000), {"method": "distique"}, {"no_consensus": True}),
+        ((2000, 1000), {"method": "wastrid"}, {"bootstrap": 200}),
+        ((1000, 1000), {"bootstrap": 100}, {"bootstrap_trees": "folder"}),
+    ],
+)
+@pytest.mark.cuda
+def test_the_method_its_options_and_replicates_decide(caplog, size, options, heavier):
+    with emulated_gpu() as gpu:
+        gpu.attributes = FAST_CARD
+        assert choice(caplog, *size, **options)[0] == "cpu"
+        assert choice(caplog, *size, **options | heavier)[0] == "cuda"
+
+
+@pytest.mark.cuda
+def test_the_card_s_rates_and_free_memory_decide(caplog):
+    job = {"taxa": 1000, "genes": 1000, "threads": 4, "method": "qdc"}
+    with emulated_gpu() as gpu:
+        gpu.attributes = FAST_CARD
+        assert choice(caplog, **job)[0] == "cuda"
+        gpu.attributes = FAST_CARD | {"MultiProcessorCount": 2}
+        name, reason = choice(caplog, **job)
+        assert name == "cpu" and "on Emulated GPU (calculated, not timed)" in reason
+        gpu.attributes, gpu.claimed_memory = FAST_CARD, 8e8
+        assert choice(caplog, **job)[1].endswith("GB on Emulated GPU, which has 0.8 GB free")
+
+
+def test_a_card_from_its_attributes():
+    assert Card.of(FAST_CARD) == pytest.approx(CARDS["RTX 4090"], rel=1e-3) and Card.of({}) == CARDS["T4"]
+    assert Card.of({"SingleToDoublePrecisionPerfRatio": 2}).float64_per_cycle == 32
+
+
+@pytest.mark.cuda
+def test_saved_timings_overrule_the_calculation(caplog):
+    with emulated_gpu() as gpu:
+        gpu.attributes = FAST_CARD
+        save_rates("Emulated GPU", Rates(CORE, CORE))
+        name, reason = choice(caplog, 1000, 1000, method="qdc")
+        assert name == "cpu" and "timings of gpuquartet benchmark" in reason and not gpu.calls
+        save_rates("Emulated GPU", Rates(CORE, CORE.times(0.001), start=0.01))
+        assert choice(caplog, 1000, 1000)[0] == "cuda"
+
+
+@pytest.mark.cuda
+def test_the_timings_of_another_card_are_not_this_one_s(caplog):
+    save_rates("Another", Rates(CORE, Units(), start=0))
+    with emulated_gpu() as gpu:
+        gpu.attributes = {"MultiProcessorCount": 1}
+        name, reason = choice(caplog, 1000, 1000, method="qdc")
+    assert name == "cpu" and "calculated" in reason
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda text: text[:-9],
+        lambda text: "\udcff[" * 9,
+        lambda text: "[" * 100_000,
+        lambda text: "[1]",
+        lambda text: json.dumps({machine(): 1}),
+        lambda text: json.dumps({machine(): {"Card": [1]}}),
+        lambda text: text.replace(gq.__version__, "0.0"),
+        lambda text: text.replace(machine(), "another processor"),
+        lambda text: text.replace("node_level", "unit"),
+        *(lambda text, value=value: text.replace("7.5", value) for value in ("NaN", "-1", '"1"', "9" * 400)),
+    ],
+)
+def test_stale_or_corrupt_timings_are_ignored_and_replaced(spoil):
+    rates = Rates(CORE, CORE, 7.5)
+    assert saved_rates() == {}
+    path = save_rates("Card", rates)
+    path.write_text(spoil(path.read_text()), errors="surrogateescape")
+    assert saved_rates() == {}
+    save_rates("Card", rates), save_rates("Second", rates)
+    assert saved_rates() == {"Card": rates, "Second": rates}
+
+
+def test_a_small_job_reads_no_timings_and_a_folder_is_none(monkeypatch):
+    timings_path().mkdir(parents=True)
+    assert saved_rates() == {}
+    monkeypatch.setitem(sys.modules, "gpuquartet.backends.auto.timings", None)
+    assert not gq.infer(EXAMPLE).warnings
 
 
 @pytest.mark.cuda
@@ -64,10 +179,11 @@ def test_a_large_job_runs_on_the_gpu(genes):
 @pytest.mark.cuda
 def test_each_device_is_tried_once(genes):
     with emulated_gpu(devices=2) as gpu:
-        for gpu.current in 0, 1:
+        for device in 0, 1:
+            gpu.cupy.cuda.runtime.setDevice(device)
             for first_use in True, False:
                 gpu.launches.clear()
-                assert select_backend(genes=genes).device.index == gpu.current
+                assert automatic_backend(genes).device.index == gpu.current
                 assert bool(gpu.launches) == first_use
 
 
@@ -108,11 +224,57 @@ def test_no_visible_device(genes, caplog):
 @pytest.mark.cuda
 def test_genes_that_do_not_fit_on_the_device(genes, caplog):
     with emulated_gpu() as gpu:
-        assert select_backend(genes=genes).name == "cuda"
+        assert automatic_backend(genes).name == "cuda"
         gpu.memory = 100
         assert_falls_back(genes, caplog, "too little memory")
+        assert genes.to("auto").backend == "cpu"
         with pytest.raises(gq.BackendError, match="too little memory"):
             gq.infer(genes, backend="cuda")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"bootstrap": 3}, {"method": "refined"}, {"method": "rtdc", "outgroup": "t1"}, {"method": "wqfm"}],
+    ids=str,
+)
+@pytest.mark.parametrize("step", ["launch", "download", "upload"])
+@pytest.mark.cuda
+def test_a_job_that_fails_at_any_point_finishes_on_the_cpu(genes, monkeypatch, options, step):
+    expected, works, calls, failing = (
+        gq.infer(genes, backend="cpu", **options),
+        getattr(Device, step),
+        0,
+        None,
+    )
+
+    def faulty(*arguments, **named):
+        nonlocal calls
+        calls += 1
+        if failing is not None and calls >= failing:
+            raise CUDADriverError(700)
+        return works(*arguments, **named)
+
+    with emulated_gpu():
+        automatic_backend(genes)
+        monkeypatch.setattr(Device, step, faulty)
+        assert gq.infer(genes, **options).backend == "cuda"
+        for failing in 1, calls // 2, calls:
+            calls = 0
+            result = gq.infer(genes, **options)
+            assert (result.backend, result.newick()) == ("cpu", expected.newick()) and calls == failing
+            assert [warning[:13] for warning in result.warnings if "GPU" in warning] == ["using the CPU"]
+
+
+@pytest.mark.parametrize("placed", [False, True])
+@pytest.mark.cuda
+def test_a_table_that_fails_later_is_computed_on_the_cpu(genes, caplog, placed):
+    expected = gq.infer(genes, backend="cpu", topology_only=True)
+    with emulated_gpu() as gpu:
+        result = gq.infer(genes.to("cuda") if placed else genes, topology_only=True)
+        assert result.backend == "cuda"
+        gpu.faults.append(CUDADriverError(700))
+        assert result.branches["pp1"].tolist() == expected.branches["pp1"].tolist()
+    assert result.score == expected.score and "using the CPU" in caplog.text
 
 
 @pytest.mark.parametrize("driver", [False, True])
@@ -121,7 +283,7 @@ def test_without_cupy_only_an_idle_gpu_is_worth_a_word(genes, caplog, monkeypatc
     monkeypatch.setattr(selection, "find_spec", lambda name: None)
     monkeypatch.setattr(selection, "_has_nvidia_driver", lambda: driver)
     with caplog.at_level(logging.INFO, "gpuquartet"):
-        assert select_backend(genes=genes).name == "cpu"
+        assert automatic_backend(genes).name == "cpu"
     assert ["[cuda13]" in message for message in caplog.messages] == [True] * driver
 
 

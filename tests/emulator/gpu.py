@@ -64,6 +64,7 @@ class EmulatedGpu:
         """Whether launches are only listed."""
         self.opened, self.busy = set(), set()
         """The GPUs that have a context, and those that refuse one."""
+        self.attributes = {}
         self.callers_stream = _Stream(self)
         self._thread = threading.local()
         self.used = self.peak = self.uploaded = self.refusals = 0
@@ -148,6 +149,7 @@ class EmulatedGpu:
                 compiler=SimpleNamespace(CompileException=CompileException),
                 **self._noted(
                     "cuda.",
+                    Device=lambda device: SimpleNamespace(attributes=self.attributes),
                     Stream=lambda non_blocking: _Stream(self),
                     get_current_stream=lambda: self.streams[-1],
                 ),

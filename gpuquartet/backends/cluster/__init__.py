@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gpuquartet.backends.auto.work import USUAL_JOB, Passes
 from gpuquartet.errors import BackendError
 from gpuquartet.notes import Notes
 
@@ -13,12 +14,17 @@ if TYPE_CHECKING:
 
 
 def connect(
-    scheduler: Any, backend: str = "auto", threads: int | None = None, notes: Notes | None = None
+    scheduler: Any,
+    backend: str = "auto",
+    threads: int | None = None,
+    notes: Notes | None = None,
+    passes: Passes = USUAL_JOB,
 ) -> ClusterBackend:
     """Join a cluster whose workers will use the back end of this name.
 
     ``scheduler`` is an address, a scheduler file, a ``distributed.Client``, or None to start a worker for
     each of this machine's GPUs. ``threads`` is for this process; workers use those they were started with.
+    ``passes`` is the whole job, by whose share a worker on ``auto`` chooses.
     """
     try:
         import_module("distributed")
@@ -31,4 +37,4 @@ def connect(
 
     if scheduler is None and backend == "auto":
         backend = "cuda"
-    return ClusterBackend(open_pool(scheduler, threads, notes or Notes()), backend, threads)
+    return ClusterBackend(open_pool(scheduler, threads, notes or Notes()), backend, threads, passes)

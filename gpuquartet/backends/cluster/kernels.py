@@ -15,6 +15,7 @@ from gpuquartet.backends.interface import Array, Backend, EdgeWeights, Kernels
 from gpuquartet.backends.queries import Queries, Reducer, Weighting
 
 if TYPE_CHECKING:
+    from gpuquartet.backends.auto.work import Passes
     from gpuquartet.backends.cluster.pool import Pool
     from gpuquartet.backends.count_requests import CountRequest
     from gpuquartet.trees.genes import GeneTrees
@@ -27,8 +28,8 @@ GENE_QUARTETS_WORTH_A_TILE = 4 * 10**9
 class ClusterBackend(Backend):
     name = "dask"
 
-    def __init__(self, pool: Pool, worker_backend: str, threads: int | None) -> None:
-        self.pool = pool
+    def __init__(self, pool: Pool, worker_backend: str, threads: int | None, passes: Passes) -> None:
+        self.pool, self.passes = pool, passes
         self.worker_backend = worker_backend
         self.host = CpuBackend(threads)
         self.threads = self.host.threads
@@ -51,9 +52,8 @@ class ClusterKernels(Kernels):
 
     def __init__(self, backend: ClusterBackend, genes: GeneTrees) -> None:
         super().__init__(backend, genes)
-        self._shards = Shards(backend.pool, genes, backend.worker_backend)
-        self._for_tiles = Copies(backend.pool, genes, backend.worker_backend, all_four_sets=True)
-        self._for_jobs = Copies(backend.pool, genes, backend.worker_backend, all_four_sets=False)
+        self._shards = Shards(backend.pool, genes, backend.worker_backend, backend.passes)
+        self._copies = Copies(backend.pool, genes, backend.worker_backend, backend.passes)
         self._host = backend.host.load(genes)
 
     def path_sums(self, edges: EdgeWeights) -> tuple[Array, Array]:
@@ -86,14 +86,14 @@ class ClusterKernels(Kernels):
             return self._on_host().quartet_counts(request)
         tiles = request.split(max(1, request.rows // TILES, GENE_QUARTETS_WORTH_A_TILE // len(self.genes)))
         call = partial(worker.run_job, worker.quartet_counts, self._weights())
-        return request.combine(list(self._for_tiles.map(call, tiles)))
+        return request.combine(list(self._copies.map(call, tiles)))
 
     @property
     def machines(self) -> int:
         return len(self.backend.pool.workers())
 
     def each(self, job: Callable[[Kernels, Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        return self._for_jobs.map(partial(worker.run_job, job, self._weights()), items)
+        return self._copies.map(partial(worker.run_job, job, self._weights()), items)
 
     def _weights(self, rows: slice = slice(None)) -> worker.Weights:
         return None if self.weight is self.genes.weight else self.weight[rows]

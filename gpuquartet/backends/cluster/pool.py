@@ -131,9 +131,12 @@ class Pool:
         replies = self._while_present(workers, lambda: self.client.gather(futures, asynchronous=True))
         self.traffic.result_bytes += sum(map(len, replies))
         results = []
-        for succeeded, result in map(pickle.loads, replies):
+        for succeeded, outcome in map(pickle.loads, replies):
             if not succeeded:
-                raise result
+                raise outcome
+            result, worker_warnings = outcome
+            for warning in worker_warnings:
+                self.notes.warn(warning)
             results.append(result)
         return results
 

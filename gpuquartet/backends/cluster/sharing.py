@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpuquartet.backends.auto.work import Passes
 from gpuquartet.backends.cluster.pool import Pool, WorkLostError
 from gpuquartet.backends.cluster.worker import Resident
 from gpuquartet.errors import BackendError
@@ -35,8 +36,9 @@ _PER_GENE = ("size", "weight", "root_edge", "names")
 class Shards:
     """Runs of genes of about equal work, one on each worker."""
 
-    def __init__(self, pool: Pool, genes: GeneTrees, backend: str) -> None:
+    def __init__(self, pool: Pool, genes: GeneTrees, backend: str, passes: Passes) -> None:
         self._pool, self._genes, self._backend = pool, genes, backend
+        self._passes = passes._replace(four_sets=0, triples=0, tables=0)
         self._workers: list[str] = []
         self._rows: list[slice] = []
         self._residents: list[Future] = []
@@ -74,7 +76,7 @@ class Shards:
         ends = np.searchsorted(work, work[-1] * np.arange(1, wanted + 1) // wanted) + 1
         self._rows = [slice(start, end) for start, end in pairwise([0, *np.unique(ends).tolist()])]
         self._workers, self._residents = [], []
-        residents = [Resident(_shard(self._genes, rows), self._backend, False) for rows in self._rows]
+        residents = [Resident(_shard(self._genes, rows), self._backend, self._passes) for rows in self._rows]
         self._residents = self._pool.place(residents, workers[: len(residents)])
         self._workers = workers[:wanted]
 
@@ -96,9 +98,8 @@ class _Job:
 class Copies:
     """All the genes, on each worker that has been given a job."""
 
-    def __init__(self, pool: Pool, genes: GeneTrees, backend: str, all_four_sets: bool) -> None:
-        self._pool = pool
-        self._resident = Resident(genes, backend, all_four_sets)
+    def __init__(self, pool: Pool, genes: GeneTrees, backend: str, passes: Passes) -> None:
+        self._pool, self._genes, self._backend, self._passes = pool, genes, backend, passes
         self._placed: dict[str, Future] = {}
 
     def map(self, call: Callable[..., Any], items: Iterable[Any]) -> Iterator[Any]:
@@ -148,7 +149,10 @@ class Copies:
     def _start(self, call: Callable[..., Any], job: _Job, worker: str) -> None:
         job.attempts += 1
         if worker not in self._placed:
-            (self._placed[worker],) = self._pool.place([self._resident], [worker])
+            share = Passes().plus(self._passes, 1 / len(self._pool.workers()))
+            (self._placed[worker],) = self._pool.place(
+                [Resident(self._genes, self._backend, share)], [worker]
+            )
         (job.future,) = self._pool.submit(call, [self._placed[worker]], [worker], [job.item])
 
 

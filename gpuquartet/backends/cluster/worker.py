@@ -12,8 +12,9 @@ from distributed import get_worker
 from distributed.protocol.pickle import dumps
 from numpy.typing import NDArray
 
-from gpuquartet.backends.selection import select_backend
+from gpuquartet.backends.selection import load_on
 from gpuquartet.errors import BackendError
+from gpuquartet.notes import Notes
 from gpuquartet.trees.edit import stored_values
 from gpuquartet.trees.genes import GeneTrees, unchecked_genes
 from gpuquartet.trees.nodes import Nodes
@@ -21,6 +22,7 @@ from gpuquartet.trees.nodes import Nodes
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from gpuquartet.backends.auto.work import Passes
     from gpuquartet.backends.count_requests import CountRequest
     from gpuquartet.backends.interface import EdgeWeights, Kernels
     from gpuquartet.backends.queries import Queries, Reducer, Weighting
@@ -35,7 +37,8 @@ class Resident:
 
     genes: GeneTrees
     backend: str
-    all_four_sets: bool
+    passes: Passes
+    notes: Notes = field(default_factory=Notes, init=False)
     _kernels: Kernels | None = field(default=None, init=False)
 
     @property
@@ -46,10 +49,7 @@ class Resident:
     def kernels(self) -> Kernels:
         if self._kernels is None:
             threads = get_worker().state.nthreads
-            backend = select_backend(
-                self.backend, genes=self.genes, threads=threads, all_four_sets=self.all_four_sets
-            )
-            self._kernels = backend.load(self.genes)
+            self._kernels = load_on(self.backend, self.genes, self.passes, threads, self.notes)
         return self._kernels
 
     def __sizeof__(self) -> int:
@@ -57,10 +57,10 @@ class Resident:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Dask may move or spill this, and a device's arrays cannot follow.
-        return _arrived, (stored_values(self.genes), self.backend, self.all_four_sets)
+        return _arrived, (stored_values(self.genes), self.backend, self.passes)
 
 
-def _arrived(values: dict[str, Any], backend: str, all_four_sets: bool) -> Resident:
+def _arrived(values: dict[str, Any], backend: str, passes: Passes) -> Resident:
     """The sender has checked the genes; to copy and check them again would cost more than the transfer."""
 
     def aligned(value: Any) -> Any:
@@ -68,13 +68,15 @@ def _arrived(values: dict[str, Any], backend: str, all_four_sets: bool) -> Resid
 
     values = {name: aligned(value) for name, value in values.items()}
     values["nodes"] = Nodes._make(map(aligned, values["nodes"]))
-    return Resident(unchecked_genes(**values), backend, all_four_sets)
+    return Resident(unchecked_genes(**values), backend, passes)
 
 
 def execute(resident: Resident, call: bytes, argument: bytes) -> bytes:
-    """Reply with whether the call succeeded, and its result or error."""
+    """Reply with whether the call succeeded, and its error, or its result and this worker's warnings."""
     try:
-        return dumps((True, pickle.loads(call)(resident.kernels(), pickle.loads(argument))))
+        result = pickle.loads(call)(resident.kernels(), pickle.loads(argument))
+        warnings = [f"worker {get_worker().name}: {warning}" for warning in resident.notes.warnings]
+        return dumps((True, (result, warnings)))
     except BackendError as error:
         return dumps((False, BackendError(f"worker {get_worker().name}: {error}")))
     except Exception as error:

@@ -104,6 +104,11 @@ class Device:
         with self._translating_errors():
             return str(self.cupy.cuda.runtime.getDeviceProperties(self.index)["name"].decode())
 
+    @property
+    def attributes(self) -> dict[str, int]:
+        with self._translating_errors():
+            return self.cupy.cuda.Device(self.index).attributes
+
     @contextmanager
     def current(self) -> Iterator[None]:
         """Work on this GPU, on our own stream, and turn CUDA's failures into our errors.
@@ -198,14 +203,17 @@ class Device:
         with self.current():
             _stream(self.cupy, self.index).synchronize()
 
-    def spare_bytes(self) -> int:
-        """How much memory a batch may take."""
+    def free_bytes(self) -> int:
         with self.current():
             pool = self.cupy.get_default_memory_pool()
             free = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
             if limit := pool.get_limit():
                 free = min(free, limit - pool.used_bytes())
-        self._last_spare = max(0, int(free * _SHARE_OF_FREE_MEMORY))
+        return max(0, free)
+
+    def spare_bytes(self) -> int:
+        """How much memory a batch may take."""
+        self._last_spare = int(self.free_bytes() * _SHARE_OF_FREE_MEMORY)
         return self._last_spare
 
     def in_batches(self, count: int, bytes_each: int, most: int, run: Callable[[int, int], None]) -> None:

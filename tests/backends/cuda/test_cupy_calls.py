@@ -11,6 +11,7 @@ import gpuquartet as gq
 from gpuquartet.backends.cuda import CudaBackend, device, device_names
 from gpuquartet.backends.cuda.programs import COMPILER_OPTIONS, program
 from tests.backends.cuda.workloads import WORKLOADS, run
+from tests.backends.test_selection import FAST_CARD
 from tests.emulator import arrays, emulated_gpu
 from tests.emulator.gpu import CUDADriverError
 from tests.generators.random_trees import random_genes
@@ -45,6 +46,7 @@ def calls():
         backend.device.synchronize()
         backend.device.upload([1.0])
         device_names()
+        assert backend.device.attributes == {}
         placed = genes.to("cuda")
         gq.internode_distances(placed)
         gq.anchored_distances(placed)
@@ -100,6 +102,9 @@ def test_documented_behaviour_that_the_launch_code_relies_on():
     assert says("RawKernel.__call__", "grid (tuple): Size of grid in blocks", "args (tuple)")
     assert says("RawModule", "options (tuple of str)", "code (str)")
     assert says("cuda.Stream", "does not synchronize with the NULL stream")
+    for attribute in FAST_CARD:
+        assert hasattr(cupy.cuda.runtime, f"cudaDevAttr{attribute}")
+    assert "MaxThreadsPerBlock" in cupy.cuda.Device.attributes.__doc__
     assert says("ndarray.set", "Otherwise, the current stream is used")
     assert says("cuda.MemoryPool.set_limit", "``0`` is specified, the limit will be disabled")
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
