@@ -168,6 +168,26 @@ class Kernels(ABC):
                 sums[:, part, 3] = weights @ (per_gene[..., 0] + per_gene[..., 1] + per_gene[..., 2]) ** 2
         return sums
 
+    def screen_quartets(
+        self, queries: Queries, weighting: Weighting, precisely: bool = False
+    ) -> NDArray[np.float64]:
+        """For a search, on the host: the four sums of ``Reducer.SQUARED`` in the quickest arithmetic, and e.
+
+        The errors of the first three add up to at most e times their sum, and that of the fourth is at most
+        3e times itself. If asked ``precisely``, e is 0, and the sums are those of ``group_quartets``.
+        """
+        sums = self.backend.to_host(self.group_quartets(queries, weighting, Reducer.SQUARED))
+        return np.column_stack([sums, np.zeros(len(sums))])
+
+    def report_quartets(
+        self, queries: Queries, weighting: Weighting, reducer: Reducer
+    ) -> NDArray[np.float64]:
+        """Sums of ``group_quartets`` on the host, of which weights need only six digits.
+
+        Whether the first topology outweighs the others is as ``group_quartets`` has it.
+        """
+        return self.backend.to_host(self.group_quartets(queries, weighting, reducer))
+
     @abstractmethod
     def quartet_counts(self, request: CountRequest) -> Array:
         """The three counts of four-sets of species, or a reduction of them."""

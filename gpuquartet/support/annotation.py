@@ -67,7 +67,7 @@ def frequencies(kernels: Kernels, queries: Queries, weights: Counting) -> tuple[
     if weights == "pooled":
         return _pooled_frequencies(kernels, queries)
     reducer = Reducer.NORMALISED if weights == "none" else Reducer.SQUARED
-    sums = kernels.backend.to_host(kernels.group_quartets(queries, weights, reducer))
+    sums = kernels.report_quartets(queries, weights, reducer)
     # A kernel that finds a topology by subtraction may round to just below zero.
     f, last = np.maximum(sums[:, :3], 0), sums[:, 3]
     total = f.sum(axis=1)

@@ -39,7 +39,11 @@ def quartet_score(kernels: Kernels, tree: SpeciesTree, weighting: Weighting) -> 
     shown, possible = shown_terms(tree, spans), _possible_terms(tree, spans)
     queries = Queries(order, np.concatenate([shown.ranges, possible.ranges]))
     exact = weighting == "none" and _has_whole_weights(kernels)
-    values = _exact_counts(kernels, queries) if exact else _first_topology(kernels, queries, weighting)
+    values: NDArray[Any]
+    if exact:
+        values = _exact_counts(kernels, queries)
+    else:
+        values = kernels.report_quartets(queries, weighting, Reducer.FIRST)[:, 0]
     values = values * np.concatenate([shown.eighths, possible.eighths]).astype(values.dtype)
     raw, total = values[: len(shown.node)].sum(), values[len(shown.node) :].sum()
     return Score(raw // 8 if exact else float(raw) / 8, min(float(raw / total), 1.0) if total > 0 else 0.0)

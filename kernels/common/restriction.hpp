@@ -19,6 +19,11 @@ struct Cell {
   int kind;
 };
 
+// Bit i of a word tells whether that group of the batch's query i holds the kind.
+struct alignas(16) Mask {
+  unsigned of[4];
+};
+
 constexpr int kMixed = -1;
 
 }  // namespace gq

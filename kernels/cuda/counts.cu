@@ -38,12 +38,12 @@ GQ_INLINE Candidates candidates_of(const int* tables, Index gene, int levels, in
 
 // One block per listed gene. `tables` starts as zeros.
 GQ_KERNEL(kGeneThreads)
-tabulate_candidates(const int* __restrict__ parents, const int* __restrict__ taxa,
-                    const int* __restrict__ sizes, const int* __restrict__ genes,
-                    const int* __restrict__ member_of, int width, int levels, int members, int* heaps,
+tabulate_candidates(const Index* __restrict__ starts, const int* __restrict__ parents,
+                    const int* __restrict__ taxa, const int* __restrict__ genes,
+                    const int* __restrict__ member_of, int levels, int members, int* heaps,
                     int* __restrict__ tables) {
-  const Index row = Index(genes[blockIdx.x]) * width;
-  const int size = sizes[genes[blockIdx.x]];
+  const Index row = starts[genes[blockIdx.x]];
+  const int size = int(starts[genes[blockIdx.x] + 1] - row);
   int* heap = heaps + (Index(blockIdx.x) << (levels + 1));
   int* table = tables + Index(blockIdx.x) * (levels + 1) * members;
   build_run_maxima(parents + row, size, levels, heap);

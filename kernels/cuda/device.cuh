@@ -13,11 +13,10 @@
 namespace gq {
 
 using Index = long long;
+using Count = unsigned long long;
 
 constexpr int kWarp = 32;
 constexpr unsigned kWholeWarp = 0xffffffffu;
-// The most that any reducer of group_quartets gives a query.
-constexpr int kColumns = 4;
 
 __device__ inline Index thread_number() { return Index(blockIdx.x) * blockDim.x + threadIdx.x; }
 

@@ -1,14 +1,34 @@
-// The steps of group_quartets before and after group_genes.cuh walks the genes.
+// The steps of group_quartets before and after groups.cu walks the genes.
 //
 // All genes lie in one array of nodes, in which a subtree is a run. A chunk is an aligned run of kWarp nodes.
 // A span is the least and greatest position, in a call's leaf order, below a node.
-#include "common/clade.hpp"
-#include "common/restriction.hpp"
-#include "cuda/device.cuh"
+#include "common/binary_form.hpp"
+#include "cuda/group_layout.cuh"
 
 namespace gq {
 
 constexpr int kThreads = 128;
+
+// One thread per gene: its binary form. `places` has room for these genes' nodes.
+GQ_KERNEL(kWarp)
+lay_out_genes(const Index* __restrict__ starts, const int* __restrict__ parents, const int* __restrict__ taxa,
+              const float* __restrict__ supports, const float* __restrict__ lengths, int genes,
+              int* __restrict__ places, const Index* __restrict__ binary_starts, int* __restrict__ sizes,
+              int* __restrict__ binary_taxa, float* __restrict__ binary_supports,
+              float* __restrict__ binary_lengths) {
+  const Index gene = thread_number();
+  if (gene >= genes) return;
+  const Index from = starts[gene], to = binary_starts[gene];
+  const int nodes = int(starts[gene + 1] - from);
+  Placement* own_places = reinterpret_cast<Placement*>(places) + (from - starts[0]);
+  lay_out_binary(parents + from, nodes, own_places, [&](int slot, int size, int node) {
+    const bool real = node != kAddedJoin && node != nodes - 1;
+    sizes[to + slot] = size;
+    binary_taxa[to + slot] = node == kAddedJoin ? -1 : taxa[from + node];
+    binary_supports[to + slot] = real ? supports[from + node] : kNoEdge;
+    binary_lengths[to + slot] = real ? lengths[from + node] : 0;
+  });
+}
 
 GQ_INLINE Span no_span() { return {0x7fffffff, 0}; }
 
@@ -51,42 +71,43 @@ locate_subtrees(const int* __restrict__ sizes, const int* __restrict__ leaf_span
   store(span, node, nodes, spans, chunk_spans);
 }
 
-template <class Number>
-GQ_INLINE void sum_tuples(const Index* starts, const int* sizes, const float* supports, const double* decays,
-                          int genes, Tuples<Number>* clades) {
-  const Index gene = thread_number();
-  if (gene >= genes) return;
-  for (Index node = starts[gene]; node < starts[gene + 1]; ++node) {
-    Tuples<Number> below{1};
-    if (sizes[node] > 1) below = clades[node - 1].joined(clades[node - 1 - sizes[node - 1]]);
-    clades[node] = below.climbed({Number(supports[node]), Number(decays[node])});
-  }
-}
-
-// One thread per gene, once per weighting: the clades that overlapping groups need.
-GQ_KERNEL(kWarp)
-sum_clades(const Index* __restrict__ starts, const int* __restrict__ sizes,
-           const float* __restrict__ supports, const double* __restrict__ decays, int genes, int whole,
-           double* __restrict__ clades) {
-  if (whole) {
-    sum_tuples(starts, sizes, supports, decays, genes, reinterpret_cast<Tuples<unsigned long long>*>(clades));
-  } else {
-    sum_tuples(starts, sizes, supports, decays, genes, reinterpret_cast<Tuples<double>*>(clades));
-  }
-}
-
-// One thread per batch, column and lane: adds the slices in order. `result` is queries × columns.
+// One thread per batch and position: a copy of the run that holds it.
 GQ_KERNEL(kThreads)
-add_slices(const double* __restrict__ sums, int slices, int queries, int columns,
+fill_cells(const int* __restrict__ runs, const int* __restrict__ first_runs, int batches, int positions,
+           int* __restrict__ cells) {
+  const Index entry = thread_number(), batch = entry / positions;
+  if (batch >= batches) return;
+  const Cell* run = reinterpret_cast<const Cell*>(runs);
+  const int position = int(entry - batch * positions);
+  int low = first_runs[batch], high = first_runs[batch + 1] - 1;
+  while (low < high) {
+    const int middle = low + (high - low) / 2;
+    if (run[middle].last < position) {
+      low = middle + 1;
+    } else {
+      high = middle;
+    }
+  }
+  reinterpret_cast<Cell*>(cells)[entry] = run[low];
+}
+
+// One thread per batch, column and lane: adds the slices in order. A row of `result` has `columns` sums, and
+// then, if `rough`, the most roundings.
+GQ_KERNEL(kThreads)
+add_slices(const double* __restrict__ sums, int slices, int queries, int columns, int rough,
            double* __restrict__ result) {
   const Index batch = thread_number() / (kColumns * kWarp);
   const int entry = thread_number() % (kColumns * kWarp), column = entry / kWarp;
   const Index query = batch * kWarp + entry % kWarp;
-  if (query >= queries || column >= columns) return;
-  double sum = 0.0;
-  for (int slice = 0; slice < slices; ++slice)
-    sum += sums[(batch * slices + slice) * kColumns * kWarp + entry];
-  result[query * columns + column] = sum;
+  if (query >= queries || (column == kRoundings ? !rough : column >= columns)) return;
+  const double* part = sums + batch * slices * kColumns * kWarp + entry;
+  double all = 0.0;
+  if (column == kRoundings) {
+    for (Index slice = 0; slice < slices; ++slice) all = fmax(all, part[slice * kColumns * kWarp]);
+  } else {
+    for (Index slice = 0; slice < slices; ++slice) all += part[slice * kColumns * kWarp];
+  }
+  result[query * (columns + rough) + min(column, columns)] = all;
 }
 
 }  // namespace gq

@@ -6,28 +6,23 @@
 #pragma once
 
 #include "common/group_state.hpp"
-#include "common/restriction.hpp"
-#include "cuda/device.cuh"
+#include "cuda/group_layout.cuh"
 
 namespace gq {
-
-// With the larger child first, a gene of fewer than 2^(kSavedStates + 2) leaves needs no more.
-constexpr int kSavedStates = 15;
 
 // The nodes of all genes (see Node in common/clade.hpp), an array per field.
 template <class Clade>
 struct Forest {
   const int* __restrict__ sizes;
-  const float* __restrict__ supports;
-  const double* __restrict__ decays;
+  const Edge<typename Clade::Number>* __restrict__ edges;
   const Clade* __restrict__ clades;
   const Span* __restrict__ spans;
   const Span* __restrict__ chunk_spans;
 };
 
 struct Batch {
-  const Cell* __restrict__ cells;    // One per position.
-  const double* __restrict__ masks;  // kinds × 4 groups × kWarp, starting at this lane's.
+  const Cell* __restrict__ cells;  // One per position.
+  const Mask* __restrict__ masks;  // One per kind.
 
   GQ_INLINE int kind_of(Span span) const {
     const Cell cell = cells[span.low];
@@ -63,6 +58,10 @@ class WarpWalk {
 
   GQ_INLINE Number total(int topology) const { return totals_[topology]; }
 
+  // A total is a sum of positive terms, none of which was rounded more often than this. A join rounds a term
+  // up to four times. Forming it and rounding the decays on its paths add a constant.
+  GQ_INLINE int roundings() const { return 4 * joins_ + 48; }
+
   // Without decay, the gene's number of leaves in a group. Disjoint groups give 0 if all are of one kind.
   GQ_INLINE Number leaves(int group) const { return top_.leaves.of[group]; }
 
@@ -90,7 +89,8 @@ class WarpWalk {
     pending_[depth_++] = folds ? first_kind : kMixed;
     if (folds) return;
 
-    const Edge<Number> edge{Number(forest_.supports[node]), Number(forest_.decays[node])};
+    ++joins_;
+    const Edge<Number> edge = forest_.edges[node];
     const Index first = node - 1 - second_size, second = node - 1;
     if (first_kind == kMixed && second_kind == kMixed) {
       --states_;
@@ -113,17 +113,21 @@ class WarpWalk {
     }
   }
 
-  GQ_INLINE GroupLeaves<Number> mask_of(int kind) const {
-    const double* mask = batch_.masks + kind * 4 * kWarp;
-    return {{Number(mask[0]), Number(mask[kWarp]), Number(mask[2 * kWarp]), Number(mask[3 * kWarp])}};
+  // A value in each of this lane's groups that hold a kind, and 0 in the others.
+  GQ_INLINE GroupLeaves<Number> masked(int kind, Number value) const {
+    const Mask mask = batch_.masks[kind];
+    const unsigned lane_bit = 1u << threadIdx.x % kWarp;
+    GroupLeaves<Number> leaves;
+    GQ_UNROLL for (int g = 0; g < 4; ++g) leaves.of[g] = mask.of[g] & lane_bit ? value : 0;
+    return leaves;
   }
 
   GQ_INLINE GroupLeaves<Number> folded(Index node, int kind) const {
-    return mask_of(kind).times(forest_.clades[node].leaves);
+    return masked(kind, forest_.clades[node].leaves);
   }
 
   GQ_INLINE void assign(State& state, Index node, int kind) {
-    state.assign(mask_of(kind), forest_.clades[node], totals_);
+    state.assign(masked(kind, 1), forest_.clades[node], totals_);
   }
 
   const Forest<Clade> forest_;
@@ -134,6 +138,7 @@ class WarpWalk {
   Number totals_[Topologies]{};
   int states_ = 0;
   int depth_ = 0;
+  int joins_ = 0;
 };
 
 }  // namespace gq

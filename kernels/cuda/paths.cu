@@ -3,6 +3,9 @@
 // d(i, j) = depth(i) + depth(j) - 2·depth(common ancestor). A block owns a tile of pairs and keeps their sums
 // in registers while genes stream past. A layer of a gene holds at most one leaf of each species, so a gene
 // with one individual per species is one layer.
+//
+// Depths are multiplied by the gene's weight and rounded to integers, in units so small that the sums only
+// just fit. So pairs need no floating point, and their sums do not depend on the order of additions.
 #include "cuda/ancestors.cuh"
 
 namespace gq {
@@ -48,72 +51,111 @@ __device__ inline double longest_path(const int* parent, const double* depth, in
   return block_maximum(longest, deepest);
 }
 
-// One block per gene: the depth of each node, the heap of ancestors.cuh, and what the gene's paths are
-// multiplied by.
-GQ_KERNEL(kGeneThreads)
-measure_genes(const int* __restrict__ parents, const int* __restrict__ taxa, const float* __restrict__ edges,
-              const int* __restrict__ sizes, const double* __restrict__ weights, int width, int levels,
-              int edge_kind, double* depths, int* heaps, double* scales) {
-  const Index gene = blockIdx.x, row = gene * width;
-  const int size = sizes[gene];
-  const int* parent = parents + row;
-  for (int node = threadIdx.x; node < size; node += kGeneThreads) {
-    double depth = 0.0;
-    int above = node;
-    if (edge_kind == kSupportEdges && taxa[row + node] >= 0) {
-      depth = 1.0;
-      above = parent[node];
-    }
-    for (; above < size - 1; above = parent[above]) {
-      depth += edge_kind == kCountEdges ? 1.0 : double(edges[row + above]);
-    }
-    depths[row + node] = depth;
+// One thread per gene: the most leaves that it has of any species. `copies` starts at zero.
+GQ_KERNEL(kWarp)
+count_layers(const Index* __restrict__ starts, const int* __restrict__ taxa,
+             const int* __restrict__ species_of, int genes, int species, int* __restrict__ copies,
+             int* __restrict__ layers) {
+  const Index gene = thread_number();
+  if (gene >= genes) return;
+  int most = 0;
+  for (Index node = starts[gene]; node < starts[gene + 1]; ++node) {
+    if (taxa[node] >= 0) most = max(most, ++copies[gene * species + species_of[taxa[node]]]);
   }
-  build_run_maxima(parent, size, levels, heaps + (gene << (levels + 1)));
-  double scale = weights[gene];
-  if (edge_kind == kLengthEdges) {
-    const double longest = longest_path(parent, depths + row, size);
-    scale = longest > 0.0 ? scale / longest : 0.0;
-  }
-  if (threadIdx.x == 0) scales[gene] = scale;
+  layers[gene] = most;
 }
 
-// One thread per layer and species: the leaf's depth, and its candidate ancestors with their depths.
-// Rows of `leaves` have `columns` entries, a multiple of kTile; -1 marks a missing species.
+// One block per gene: its weight as an integer, what makes integers of its depths, the depth of each node,
+// the heap of ancestors.cuh, and each individual's leaf or -1. A gene whose weight is not from `least` to
+// below `beyond` gets the weight 0, and nothing else.
+GQ_KERNEL(kGeneThreads)
+measure_genes(const Index* __restrict__ starts, const int* __restrict__ parents, const int* __restrict__ taxa,
+              const float* __restrict__ edges, const double* __restrict__ weights, double least,
+              double beyond, int sum_bits, int total_bits, int width, int levels, int individuals,
+              int edge_kind, Index* whole_weights, double* scales, double* depths, int* heaps, int* leaf_of) {
+  const Index gene = blockIdx.x, first = starts[gene];
+  const double weight = weights[gene] >= least && weights[gene] < beyond ? weights[gene] : 0.0;
+  if (threadIdx.x == 0) whole_weights[gene] = llrint(ldexp(weight, total_bits));
+  if (weight == 0) return;
+  const int size = int(starts[gene + 1] - first);
+  const int* parent = parents + first;
+  for (int individual = threadIdx.x; individual < individuals; individual += kGeneThreads) {
+    leaf_of[gene * individuals + individual] = -1;
+  }
+  __syncthreads();
+  for (int node = threadIdx.x; node < size; node += kGeneThreads) {
+    const int taxon = taxa[first + node];
+    if (taxon >= 0) leaf_of[gene * individuals + taxon] = node;
+    int whole = 0, above = node;
+    double rest = 0.0;
+    if (edge_kind == kSupportEdges && taxon >= 0) whole = 1, above = parent[node];
+    if (edge_kind == kCountEdges) {
+      for (; above < size - 1; above = parent[above]) ++whole;
+    } else {
+      for (; above < size - 1; above = parent[above]) rest += edges[first + above];
+    }
+    depths[gene * width + node] = whole + rest;
+  }
+  build_run_maxima(parent, size, levels, heaps + (gene << (levels + 1)));
+  const double longest = edge_kind == kLengthEdges ? longest_path(parent, depths + gene * width, size) : 1.0;
+  if (threadIdx.x == 0) scales[gene] = longest > 0.0 ? ldexp(weight, sum_bits) / longest : 0.0;
+}
+
+constexpr Index kWholeShare = 0x7fffffffffffffff;
+
+// A value times share / kWholeShare, to the nearest integer.
+__device__ inline Index share_of(Index value, Index share) { return (__mul64hi(4 * value, share) + 1) >> 1; }
+
+// One thread per layer and column: the species' leaf or -1, its share among the gene's leaves of that
+// species, its depth, and its candidate ancestors with twice their depths. `columns` is a multiple of kTile.
 GQ_KERNEL(kThreads)
-tabulate_ancestors(const int* __restrict__ leaves, const int* __restrict__ layer_genes,
-                   const double* __restrict__ depths, const int* __restrict__ heaps, int first_gene,
-                   int layers, int columns, int width, int levels, double* __restrict__ leaf_depths,
-                   int* __restrict__ ancestors, double* __restrict__ ancestor_depths) {
+tabulate_ancestors(const int* __restrict__ layer_genes, const int* __restrict__ first_layers,
+                   const int* __restrict__ first_individuals, const Index* __restrict__ whole_weights,
+                   const double* __restrict__ scales, const double* __restrict__ depths,
+                   const int* __restrict__ heaps, const int* __restrict__ leaf_of, int first_gene,
+                   int first_layer, int species, int columns, int layers, int width, int levels,
+                   int* __restrict__ leaves, Index* __restrict__ shares, Index* __restrict__ leaf_depths,
+                   int* __restrict__ ancestors, Index* __restrict__ ancestor_depths) {
   const Index entry = thread_number(), layer = entry / columns;
   if (layer >= layers) return;
-  const Index gene = layer_genes[layer] - first_gene;
-  const double* depth = depths + gene * width;
-  const int leaf = max(leaves[entry], 0);
-  const Index first = layer * levels * columns + entry % columns;
-  leaf_depths[entry] = depth[leaf];
-  for_each_candidate(heaps + (gene << (levels + 1)), levels, leaf, [&](int level, int ancestor) {
+  const int column = int(entry % columns),
+            rank = first_layer + layer - first_layers[layer_genes[first_layer + layer]];
+  const Index gene = layer_genes[first_layer + layer] - first_gene;
+  if (whole_weights[gene] == 0) return;
+  int leaf = -1, copies = 0;
+  const int* own_leaves = leaf_of + gene * first_individuals[species];
+  for (int i = first_individuals[min(column, species)]; i < first_individuals[min(column + 1, species)];
+       ++i) {
+    if (own_leaves[i] >= 0 && copies++ == rank) leaf = own_leaves[i];
+  }
+  leaves[entry] = leaf;
+  shares[entry] = copies > 1 ? kWholeShare / copies : kWholeShare;
+
+  const double scale = scales[gene], *depth = depths + gene * width;
+  const Index first = layer * levels * columns + column;
+  leaf_depths[entry] = llrint(scale * depth[max(leaf, 0)]);
+  for_each_candidate(heaps + (gene << (levels + 1)), levels, max(leaf, 0), [&](int level, int ancestor) {
     ancestors[first + Index(level) * columns] = ancestor;
-    ancestor_depths[first + Index(level) * columns] = 2.0 * depth[ancestor];
+    ancestor_depths[first + Index(level) * columns] = 2 * llrint(scale * depth[ancestor]);
   });
 }
 
 // One block per slice and tile on or above the diagonal. A task is a pair of layers of one gene. Task t
-// belongs to slice t % slices, whose sums go on from where the last launch left them; so the order of
-// additions does not depend on how tasks are batched.
+// belongs to slice t % slices, whose sums go on from where the last launch left them.
 GQ_KERNEL(kThreads, 2)
 add_paths(const int* __restrict__ tasks, Index first_task, Index end_task, int slices,
-          const int* __restrict__ layer_genes, const int* __restrict__ leaves, const int* __restrict__ copies,
-          const double* __restrict__ weights, const double* __restrict__ scales,
-          const double* __restrict__ leaf_depths, const int* __restrict__ ancestors,
-          const double* __restrict__ ancestor_depths, int first_gene, int first_layer, int species,
-          int columns, int levels, double* __restrict__ sums, double* __restrict__ totals) {
+          const int* __restrict__ layer_genes, const int* __restrict__ first_layers,
+          const Index* __restrict__ whole_weights, const int* __restrict__ leaves,
+          const Index* __restrict__ shares, const Index* __restrict__ leaf_depths,
+          const int* __restrict__ ancestors, const Index* __restrict__ ancestor_depths, int first_gene,
+          int first_layer, int species, int columns, int levels, Index* __restrict__ sums,
+          Index* __restrict__ totals) {
   // The tile's rows, then its columns. The odd stride keeps a row's levels in different banks.
   constexpr int kStride = 2 * kTile + 1;
   __shared__ int ancestor[kMostLevels * kStride];
-  __shared__ double twice_ancestor_depth[kMostLevels * kStride];
+  __shared__ Index twice_ancestor_depth[kMostLevels * kStride];
   __shared__ int leaf[2 * kTile];
-  __shared__ double depth[2 * kTile], share[2 * kTile], presence[2 * kTile];
+  __shared__ Index depth[2 * kTile], share[2 * kTile];
 
   const int slice = blockIdx.x % slices;
   const Pair tile = unrank_pair(blockIdx.x / slices);
@@ -122,41 +164,40 @@ add_paths(const int* __restrict__ tasks, Index first_task, Index end_task, int s
   const Index corner =
       (Index(slice) * species + tile.low * kTile + first_row) * species + tile.high * kTile + column;
 
-  double sum[kRowsEach], total[kRowsEach];
+  Index sum[kRowsEach], total[kRowsEach];
   GQ_UNROLL for (int r = 0; r < kRowsEach; ++r) {
-    sum[r] = r < rows_left ? sums[corner + Index(r) * species] : 0.0;
-    total[r] = r < rows_left ? totals[corner + Index(r) * species] : 0.0;
+    sum[r] = r < rows_left ? sums[corner + Index(r) * species] : 0;
+    total[r] = r < rows_left ? totals[corner + Index(r) * species] : 0;
   }
 
   const int slot = threadIdx.x % (2 * kTile), side = slot / kTile;
   const int my_species = (side == 0 ? tile.low : tile.high) * kTile + slot % kTile;
   for (Index task = first_task + (slice + slices - first_task % slices) % slices; task < end_task;
        task += slices) {
-    const int layer = tasks[2 * task + side];
-    const Index local = layer - first_layer;
+    const int gene = layer_genes[tasks[2 * task]], opening = first_layers[gene];
+    const Index weight = whole_weights[gene - first_gene], local = tasks[2 * task + side] - first_layer;
+    if (weight == 0) continue;
+    const bool layered = first_layers[gene + 1] - opening > 1;
+    const Index presence = tasks[2 * task] == opening && tasks[2 * task + 1] == opening ? weight : 0;
     for (int level = threadIdx.x / (2 * kTile); level < levels; level += kThreads / (2 * kTile)) {
       const Index entry = (local * levels + level) * columns + my_species;
       ancestor[level * kStride + slot] = ancestors[entry];
       twice_ancestor_depth[level * kStride + slot] = ancestor_depths[entry];
     }
     if (threadIdx.x < 2 * kTile) {
-      const int gene = layer_genes[layer], node = leaves[Index(layer) * columns + my_species];
-      const int count = copies[Index(gene) * columns + my_species];
-      const bool opens_gene = layer == 0 || layer_genes[layer - 1] != gene;
-      // Rows carry the gene's factors.
-      const double scale = side == 0 ? scales[gene - first_gene] : 1.0;
-      leaf[slot] = max(node, 0);
+      leaf[slot] = leaves[local * columns + my_species];
       depth[slot] = leaf_depths[local * columns + my_species];
-      share[slot] = node < 0 ? 0.0 : count == 1 ? scale : scale / count;
-      presence[slot] = node < 0 || !opens_gene ? 0.0 : side == 0 ? weights[gene] : 1.0;
+      share[slot] = shares[local * columns + my_species];
     }
     __syncthreads();
     GQ_UNROLL for (int r = 0; r < kRowsEach; ++r) {
       const int i = first_row + r, j = kTile + column;
+      if ((leaf[i] | leaf[j]) < 0 || leaf[i] == leaf[j]) continue;
       const int start = level_between(leaf[i], leaf[j]) * kStride;
       const int higher = start + (ancestor[start + i] > ancestor[start + j] ? i : j);
-      sum[r] += share[i] * share[j] * (depth[i] + depth[j] - twice_ancestor_depth[higher]);
-      total[r] += presence[i] * presence[j];
+      const Index path = depth[i] + depth[j] - twice_ancestor_depth[higher];
+      sum[r] += layered ? share_of(share_of(path, share[i]), share[j]) : path;
+      total[r] += presence;
     }
     __syncthreads();
   }
@@ -169,13 +210,16 @@ add_paths(const int* __restrict__ tasks, Index first_task, Index end_task, int s
   }
 }
 
-// One thread per pair: adds the slices in order and mirrors the result. With one slice it can work in place.
+// One thread per pair: adds the slices, which have `bits` after the point, to any earlier matrix, and mirrors
+// the result. With one slice it can work in place.
 GQ_KERNEL(kThreads)
-finish_paths(const double* parts, int slices, int species, double* matrix) {
+finish_paths(const Index* parts, int slices, int species, int bits, const double* earlier, int has_earlier,
+             double* matrix) {
   const Index entry = thread_number(), row = entry / species, column = entry % species;
   if (row > column) return;
-  double sum = 0.0;
-  for (Index slice = 0; slice < slices; ++slice) sum += parts[slice * species * species + entry];
+  Index whole = 0;
+  for (Index slice = 0; slice < slices; ++slice) whole += parts[slice * species * species + entry];
+  const double sum = ldexp(double(whole), -bits) + (has_earlier ? earlier[entry] : 0.0);
   matrix[entry] = matrix[column * species + row] = row == column ? 0.0 : sum;
 }
 

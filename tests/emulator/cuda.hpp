@@ -60,6 +60,7 @@ inline double pure_lgamma(double x) {
 }
 #define lgamma pure_lgamma
 
+inline long long __mul64hi(long long a, long long b) { return __int128(a) * b >> 64; }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __ffs(int bits) { return __builtin_ffs(bits); }
 inline int __clz(int bits) { return bits == 0 ? 32 : __builtin_clz(bits); }

@@ -75,11 +75,14 @@ class CudaKernels(Kernels):
     def __init__(self, backend: CudaBackend, genes: GeneTrees) -> None:
         super().__init__(backend, genes)
         self.device = backend.device
-        self.parent = self.device.upload(genes.parent)
-        self.taxon = self.device.upload(genes.taxon)
-        self.support = self.device.upload(genes.support)
-        self.length = self.device.upload(genes.length)
-        self.size = self.device.upload(genes.size)
+        self.nodes = {
+            "starts": self.device.upload(genes.nodes.start),
+            "parents": self.device.upload(genes.nodes.parent),
+            "taxa": self.device.upload(genes.nodes.taxon),
+            "supports": self.device.upload(genes.nodes.support),
+            "lengths": self.device.upload(genes.nodes.length),
+        }
+        """The arrays of ``genes.nodes``, under the names that kernels give them."""
         self.device_weight = self.device.upload(self.weight, np.float64)
         self._derived: dict[str, Any] = {}
 
@@ -89,6 +92,10 @@ class CudaKernels(Kernels):
         other = super().reweighted(weight)
         other.device_weight = self.device.upload(other.weight)
         return other
+
+    def nodes_from(self, gene: int) -> dict[str, Array]:
+        """The nodes, for a kernel that numbers genes from this one."""
+        return self.nodes | {"starts": self.nodes["starts"][gene:]}
 
     def derived(self, name: str, make: Callable[[], T]) -> T:
         """A kernel's private form of the genes, made on first use and shared by reweighted copies."""
@@ -107,6 +114,24 @@ class CudaKernels(Kernels):
 
         with self.device.current():
             return group_quartets(self, queries, weighting, reducer)
+
+    def screen_quartets(
+        self, queries: Queries, weighting: Weighting, precisely: bool = False
+    ) -> NDArray[np.float64]:
+        from gpuquartet.backends.cuda.groups import screen_quartets
+
+        with self.device.current():
+            if precisely:
+                return super().screen_quartets(queries, weighting)
+            return screen_quartets(self, queries, weighting)
+
+    def report_quartets(
+        self, queries: Queries, weighting: Weighting, reducer: Reducer
+    ) -> NDArray[np.float64]:
+        from gpuquartet.backends.cuda.groups import report_quartets
+
+        with self.device.current():
+            return report_quartets(self, queries, weighting, reducer)
 
     def quartet_counts(self, request: CountRequest) -> Array:
         from gpuquartet.backends.cuda.counts import quartet_counts

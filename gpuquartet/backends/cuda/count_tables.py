@@ -45,8 +45,8 @@ class Candidates:
         tables = device.zeros((stop - start, self.levels + 1, self.members), np.int32)
         device.launch(
             program("counts"), "tabulate_candidates", len(genes),
-            parents=kernels.parent, taxa=kernels.taxon, sizes=kernels.size, genes=genes,
-            member_of=self._member_of, width=kernels.parent.shape[1], levels=self.levels,
+            starts=kernels.nodes["starts"], parents=kernels.nodes["parents"], taxa=kernels.nodes["taxa"],
+            genes=genes, member_of=self._member_of, levels=self.levels,
             members=self.members, heaps=device.empty((len(genes), 2 << self.levels), np.int32),
             tables=tables,
         )  # fmt: skip

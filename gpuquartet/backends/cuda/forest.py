@@ -1,93 +1,103 @@
-"""The genes in the binary form that ``group_quartets`` walks, kept on the GPU between calls."""
+"""The genes in the binary form that ``group_quartets`` walks, built on the GPU and kept there."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import _gpuquartet
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.cuda.device import Device, ceil_div
-from gpuquartet.backends.cuda.programs import program
+from gpuquartet.backends.cuda.device import ceil_div
+from gpuquartet.backends.cuda.programs import Walk, program
 from gpuquartet.errors import BackendError
+from gpuquartet.options import spelled
 
 if TYPE_CHECKING:
+    from gpuquartet.backends.cuda import CudaKernels
     from gpuquartet.backends.interface import Array
     from gpuquartet.backends.queries import Weighting
-    from gpuquartet.trees.genes import GeneTrees
 
-_NUMBERS_IN_TUPLES = 5
+_NUMBERS_IN_PLACEMENT = 5
 _NODES_PER_LAUNCH = 2**25
 
 
 class Forest:
-    def __init__(self, device: Device, genes: GeneTrees, threads: int) -> None:
-        self._device, self._genes, self._threads = device, genes, threads
-        leaves = int(np.count_nonzero(genes.taxon >= 0, axis=1).max())
-        limit = 4 << program("groups_disjoint").constants["kSavedStates"]
-        if leaves >= limit:
-            raise BackendError(f"the cuda back end takes genes of fewer than {limit} leaves; use the cpu")
-        self.largest = 2 * leaves - 1
-        """The most nodes in a gene."""
-        self._shape: dict[str, Array] = {}
-        self._weighted: dict[Weighting, dict[str, Array]] = {}
-        self._tuples: dict[tuple[Weighting, bool], Array] = {}
+    def __init__(self, kernels: CudaKernels) -> None:
+        self._device = device = kernels.device
+        nodes, code = kernels.genes.nodes, program("group_steps")
+        leaves = np.add.reduceat(nodes.taxon >= 0, nodes.start[:-1], dtype=np.int32)
+        self.leaves = int(leaves.max())
+        """The most in a gene."""
+        self.tagged = bool(nodes.taxon.min() < -1)
+        """Whether the genes are compiled families, which hold a species many times."""
+        if self.leaves >= (limit := 4 << code.constants["kSavedStates"]):
+            raise BackendError(
+                f"the cuda back end takes genes of fewer than {limit} leaves; use {spelled('backend', 'cpu')}"
+            )
+        starts = np.append(0, np.cumsum(2 * leaves - 1, dtype=np.int64))
+        self._genes, self._nodes = len(leaves), int(starts[-1])
+        self._genes_per_launch = max(1, _NODES_PER_LAUNCH // (2 * self.leaves))
+        self._starts = device.upload(starts)
+        self._sizes, self._taxa = (device.empty(self._nodes, np.int32) for _ in range(2))
+        self._supports, self._lengths = (device.empty(self._nodes, np.float32) for _ in range(2))
+        self._weighting: Weighting | None = None
+        self._weighed: dict[Walk, dict[str, Array]] = {}
         self._located: tuple[NDArray[np.int32], dict[str, Array]] | None = None
 
-    def arguments(self, variant: str, weighting: Weighting, order: NDArray[np.int32]) -> dict[str, Array]:
-        """The arrays that describe the genes to the kernel in groups_VARIANT.cu."""
-        arrays = {**self._nodes(weighting), **self._spans(order)}
-        if variant != "disjoint":
-            arrays["clades"] = self._summed_tuples(weighting, whole=variant == "exact")
-        return arrays
+        def lay_out(start: int, stop: int) -> None:
+            places = device.empty(
+                (int(nodes.start[stop] - nodes.start[start]), _NUMBERS_IN_PLACEMENT), np.int32
+            )
+            device.launch_each(
+                code, "lay_out_genes", stop - start,
+                **kernels.nodes_from(start), genes=stop - start, places=places,
+                binary_starts=self._starts[start:], sizes=self._sizes, binary_taxa=self._taxa,
+                binary_supports=self._supports, binary_lengths=self._lengths,
+            )  # fmt: skip
 
-    def _nodes(self, weighting: Weighting) -> dict[str, Array]:
-        if weighting not in self._weighted:
-            uses = weighting in ("hybrid", "support"), weighting in ("hybrid", "length")
-            schedule = _gpuquartet.core.Schedule(self._genes, *uses, self._threads)
-            self._shape = self._shape or self._uploaded(_gpuquartet.core.shape_arrays(schedule))
-            self._weighted[weighting] = self._uploaded(_gpuquartet.core.weight_arrays(schedule))
-        return {"starts": self._shape["starts"], "sizes": self._shape["sizes"], **self._weighted[weighting]}
+        bytes_each = 4 * _NUMBERS_IN_PLACEMENT * ceil_div(len(nodes.taxon), self._genes)
+        device.in_batches(self._genes, bytes_each, self._genes_per_launch, lay_out)
 
-    def _uploaded(self, arrays: dict[str, NDArray[np.number]]) -> dict[str, Array]:
-        return {name: self._device.upload(array) for name, array in arrays.items()}
-
-    def _summed_tuples(self, weighting: Weighting, whole: bool) -> Array:
-        if (weighting, whole) not in self._tuples:
-            nodes, genes = self._nodes(weighting), len(self._genes)
-            clades = self._device.empty((len(nodes["sizes"]), _NUMBERS_IN_TUPLES))
-            step = _NODES_PER_LAUNCH // self.largest
-            for start in range(0, genes, step):
-                count = min(step, genes - start)
+    def weighed(self, walk: Walk, weighting: Weighting) -> dict[str, Array]:
+        """The genes as a walk reads them. Those of the last weighting are kept: calls come in series."""
+        if weighting != self._weighting:
+            self._weighting, self._weighed = weighting, {}
+        kept = self._weighed
+        if walk not in kept:
+            arrays = {
+                "edge_words": self._device.empty((self._nodes, 2 * walk.words), np.uint32),
+                "clade_words": self._device.empty(
+                    (self._nodes, walk.numbers_in_clade * walk.words), np.uint32
+                ),
+            }
+            for start in range(0, self._genes, self._genes_per_launch):
+                count = min(self._genes_per_launch, self._genes - start)
                 self._device.launch_each(
-                    program("group_steps"), "sum_clades", count,
-                    **nodes | {"starts": nodes["starts"][start:], "clades": clades}, genes=count, whole=whole,
+                    program(walk.name), "weigh_genes", count,
+                    starts=self._starts[start:], sizes=self._sizes, supports=self._supports,
+                    lengths=self._lengths, genes=count, use_support=weighting in ("hybrid", "support"),
+                    use_length=weighting in ("hybrid", "length"), **arrays,
                 )  # fmt: skip
-            self._tuples[weighting, whole] = clades
-        return self._tuples[weighting, whole]
+            kept[walk] = {"starts": self._starts, "sizes": self._sizes, **arrays}
+        return kept[walk]
 
-    def _spans(self, order: NDArray[np.int32]) -> dict[str, Array]:
-        """The last leaf order is kept, because calls come in series."""
+    def spans(self, order: NDArray[np.int32], positions: Array) -> dict[str, Array]:
+        """Where subtrees lie in a leaf order, given with its inverse. Those of the last order are kept."""
         located = self._located
         if located is not None and np.array_equal(order, located[0]):
             return located[1]
-        if not np.array_equal(np.sort(order), np.arange(len(self._genes.individuals))):
-            raise ValueError("a leaf order must hold every individual once")
         located = self._located = None
-        device, code, nodes = self._device, program("group_steps"), len(self._shape["sizes"])
+        device, code, nodes = self._device, program("group_steps"), self._nodes
         rows = {"spans": nodes, "chunk_spans": ceil_div(nodes, code.constants["kWarp"])}
         leaves, subtrees = (
             {name: device.empty((rows[name], 2), np.int32) for name in rows} for _ in range(2)
         )
         device.launch_each(
-            code, "locate_leaves", nodes,
-            taxa=self._shape["taxa"], positions=device.upload(np.argsort(order), np.int32), nodes=nodes,
-            **leaves,
-        )  # fmt: skip
+            code, "locate_leaves", nodes, taxa=self._taxa, positions=positions, nodes=nodes, **leaves
+        )
         device.launch_each(
             code, "locate_subtrees", nodes,
-            sizes=self._shape["sizes"], leaf_spans=leaves["spans"], leaf_chunk_spans=leaves["chunk_spans"],
+            sizes=self._sizes, leaf_spans=leaves["spans"], leaf_chunk_spans=leaves["chunk_spans"],
             nodes=nodes, **subtrees,
         )  # fmt: skip
         self._located = order.copy(), subtrees

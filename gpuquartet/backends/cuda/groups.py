@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gpuquartet.backends.cuda.device import Device, ceil_div
 from gpuquartet.backends.cuda.forest import Forest
-from gpuquartet.backends.cuda.programs import program
+from gpuquartet.backends.cuda.programs import Walk, program
 from gpuquartet.backends.queries import Queries, Reducer, Weighting
 
 if TYPE_CHECKING:
@@ -20,68 +20,171 @@ if TYPE_CHECKING:
 
 # Several waves on the largest cards. It fixes the order of additions, so it must not depend on the card.
 _WARPS_WANTED = 8192
-_BATCHES_PER_PLAN = 128
-# Of whole genes. Restriction leaves far fewer, so launches grow while they prove short.
+_MOST_BATCHES = 8192
+# Of whole genes, in the slowest arithmetic. Restriction leaves far fewer, so launches grow while they prove
+# short.
 _SAFE_NODES_PER_LAUNCH = 2**23
 _MOST_NODES_PER_LAUNCH = 2**28
+_TIMES_QUICKER = {"float": 8, "unsigned": 8, "Count": 2, "double": 1}
+
+_ROUNDING = 2.0**-24
+_LEAST_FLOAT = 2.0**-126
+_OPERATIONS_PER_ROUNDING = 64
+# Bounds for the worst case, beyond which a query is asked again in float64. Roundings mostly cancel, within
+# a gene and between genes, so true errors are some hundred times smaller.
+_MOST_SCREENING_ERROR = 1e-2
+_MOST_REPORTING_ERROR = 5e-5
+# Fewer cancel less, and cost little in float64.
+_FEWEST_GENES_TO_REPORT_ROUGHLY = 256
 
 
-def group_quartets(kernels: CudaKernels, queries: Queries, weighting: Weighting, reducer: Reducer) -> Array:
-    device, genes, threads = kernels.device, len(kernels.genes), kernels.backend.threads
-    steps = program("group_steps")
+def group_quartets(
+    kernels: CudaKernels, queries: Queries, weighting: Weighting, reducer: Reducer, rough: bool = False
+) -> Array:
+    """If ``rough``, float32 will do, and a last column bounds the roundings of any one term."""
+    device, genes, steps = kernels.device, len(kernels.genes), program("group_steps")
     lanes, columns = steps.constants["kWarp"], steps.constants["kColumns"]
     per_gene = reducer == Reducer.PER_GENE
-    result = device.empty((genes, len(queries), 3) if per_gene else (len(queries), reducer.columns))
+    result = device.empty((genes, len(queries), 3) if per_gene else (len(queries), reducer.columns + rough))
     if not len(queries):
         return result
-    forest = kernels.derived("forest", lambda: Forest(device, kernels.genes, threads))
-    batches, positions = ceil_div(len(queries), lanes), len(kernels.genes.individuals)
-    slices = min(genes, _WARPS_WANTED // min(batches, _BATCHES_PER_PLAN))
+    forest, positions = _forest(kernels), len(kernels.genes.individuals)
+    position_of = np.argsort(queries.order).astype(np.int32)
+    if not np.array_equal(queries.order[position_of], np.arange(positions)):
+        raise ValueError("a leaf order must hold every individual once")
+    runs, first_runs, masks, overlapping, ways = _gpuquartet.core.plan_batches(queries.ranges, positions)
+    if forest.tagged:
+        ways[:] = np.inf
+    batches = _by_walk(reducer, weighting, rough, overlapping != 0, ways, forest.leaves)
+    plan = device.upload_together(
+        positions=position_of, runs=runs, first_runs=first_runs, masks=masks,
+        **{walk.name: numbers for walk, numbers in batches.items()},
+    )  # fmt: skip
+    spans = forest.spans(queries.order, plan["positions"])
+    weighed = {walk: forest.weighed(walk, weighting) for walk in batches}
+    slices = min(genes, ceil_div(_WARPS_WANTED, len(ways)))
 
     def evaluate(start: int, stop: int) -> None:
-        rows = slice(start * lanes, stop * lanes)
-        part = queries[rows]
-        cells, masks, offsets, overlapping = _gpuquartet.core.plan_batches(
-            part.ranges, positions, lanes, threads
-        )
+        cells = device.empty((stop - start, positions, 2), np.int32)
         sums = result if per_gene else device.zeros((stop - start, slices, columns, lanes))
+        device.launch_each(
+            steps, "fill_cells", (stop - start) * positions,
+            runs=plan["runs"], first_runs=plan["first_runs"][start:], batches=stop - start,
+            positions=positions, cells=cells,
+        )  # fmt: skip
         common = {
-            "weights": kernels.device_weight, "slices": slices, "cells": device.upload(cells),
-            "masks": device.upload(masks), "positions": positions, "reducer_number": int(reducer),
-            "first_query": rows.start, "queries": len(queries), "sums": sums,
+            "weights": kernels.device_weight, "slices": slices, "first_batch": start, "cells": cells,
+            "masks": plan["masks"], "positions": positions, "reducer_number": int(reducer),
+            "queries": len(queries), "sums": sums, **spans,
         }  # fmt: skip
-        for variant, numbers in _by_variant(reducer, overlapping).items():
-            arguments = common | forest.arguments(variant, weighting, queries.order)
-            arguments["batches"] = device.upload(np.stack([numbers, offsets[numbers]], axis=1), np.int64)
-            nodes = len(numbers) * forest.largest
-            device.in_short_launches(
-                genes,
-                _SAFE_NODES_PER_LAUNCH // nodes,
-                _MOST_NODES_PER_LAUNCH // nodes,
-                partial(_add_genes, device, variant, arguments),
-            )
+        for walk, numbers in batches.items():
+            first, end = np.searchsorted(numbers, [start, stop]).tolist()
+            if first < end:
+                arguments = common | weighed[walk] | {"batches": plan[walk.name][first:end]}
+                nodes = ceil_div((end - first) * 2 * forest.leaves, _TIMES_QUICKER[walk.number])
+                safe, most = _SAFE_NODES_PER_LAUNCH // nodes, _MOST_NODES_PER_LAUNCH // nodes
+                device.in_short_launches(genes, safe, most, partial(_add_genes, device, walk, arguments))
         if not per_gene:
+            rows = result[start * lanes : stop * lanes]
             device.launch_each(
                 steps, "add_slices", (stop - start) * columns * lanes,
-                sums=sums, slices=slices, queries=len(part), columns=reducer.columns, result=result[rows],
+                sums=sums, slices=slices, queries=len(rows), columns=reducer.columns, rough=rough,
+                result=rows,
             )  # fmt: skip
 
-    kinds = min(positions, 8 * lanes * queries.ranges.shape[2] + 1)
-    bytes_each = 8 * (positions + 4 * lanes * kinds + slices * columns * lanes)
-    device.in_batches(batches, bytes_each, _BATCHES_PER_PLAN, evaluate)
+    device.in_batches(len(ways), 8 * (positions + slices * columns * lanes), _MOST_BATCHES, evaluate)
     return result
 
 
-def _by_variant(reducer: Reducer, overlapping: NDArray[np.int32]) -> dict[str, NDArray[np.intp]]:
-    """The batches that each groups_*.cu file takes."""
+def screen_quartets(kernels: CudaKernels, queries: Queries, weighting: Weighting) -> NDArray[np.float64]:
+    rows = _rough_rows(kernels, queries, weighting, Reducer.SQUARED)
+    return _settled(kernels, queries, weighting, Reducer.SQUARED, rows, rows[:, -1] > _MOST_SCREENING_ERROR)
+
+
+def report_quartets(
+    kernels: CudaKernels, queries: Queries, weighting: Weighting, reducer: Reducer
+) -> NDArray[np.float64]:
+    if len(kernels.genes) < _FEWEST_GENES_TO_REPORT_ROUGHLY:
+        return kernels.device.download(group_quartets(kernels, queries, weighting, reducer))
+    rows = _rough_rows(kernels, queries, weighting, reducer)
+    doubtful = rows[:, -1] > _MOST_REPORTING_ERROR
+    if reducer != Reducer.FIRST:
+        doubtful |= abs(rows[:, 0] - rows[:, 1:3].max(axis=1)) < rows[:, -1] * rows[:, :3].sum(axis=1)
+    return _settled(kernels, queries, weighting, reducer, rows, doubtful)[:, :-1]
+
+
+def _rough_rows(
+    kernels: CudaKernels, queries: Queries, weighting: Weighting, reducer: Reducer
+) -> NDArray[np.float64]:
+    """On the host: the reducer's columns, and the bound on their error that ``screen_quartets`` defines."""
+    rows = kernels.device.download(group_quartets(kernels, queries, weighting, reducer, rough=True))
+    roundings = rows[:, -1]
+    if roundings.any():
+        # A result below the least float becomes zero, and might have been multiplied by every other leaf. The
+        # bound has room for that only if it is within one rounding of the sum.
+        most_flushed = _LEAST_FLOAT * _forest(kernels).leaves ** 4 * kernels.weight.sum()
+        sums = rows[:, : min(3, reducer.columns)].sum(axis=1)
+        faint = sums * _ROUNDING < most_flushed * _OPERATIONS_PER_ROUNDING * roundings
+        rows[:, -1] = np.where(faint, 1, np.expm1(roundings * _ROUNDING))
+    return rows
+
+
+def _settled(
+    kernels: CudaKernels,
+    queries: Queries,
+    weighting: Weighting,
+    reducer: Reducer,
+    rows: NDArray[np.float64],
+    doubtful: NDArray[np.bool_],
+) -> NDArray[np.float64]:
+    if len(again := np.flatnonzero(doubtful)):
+        rows[again, :-1] = kernels.device.download(
+            group_quartets(kernels, queries[again], weighting, reducer)
+        )
+        rows[again, -1] = 0
+    return rows
+
+
+def _forest(kernels: CudaKernels) -> Forest:
+    return kernels.derived("forest", lambda: Forest(kernels))
+
+
+def _by_walk(
+    reducer: Reducer,
+    weighting: Weighting,
+    rough: bool,
+    overlapping: NDArray[np.bool_],
+    ways: NDArray[np.float64],
+    leaves: int,
+) -> dict[Walk, NDArray[np.int32]]:
+    """Each batch goes to the first walk that can hold its values. No gene's count exceeds ``ways``."""
+    counting = weighting == "none"
+    # Unsigned integers wrap, so only the totals need fit.
+    most = np.minimum(ways, np.where(overlapping, float(leaves) ** 4, (leaves / 4) ** 4))
     if reducer in (Reducer.FIRST, Reducer.EXACT):
-        return {reducer.name.lower(): np.arange(len(overlapping))}
-    numbers = {"disjoint": np.flatnonzero(overlapping == 0), "overlapping": np.flatnonzero(overlapping)}
-    return {variant: chosen for variant, chosen in numbers.items() if len(chosen)}
+        able = {
+            Walk("first", "Count"): (reducer == Reducer.EXACT) | (counting & (most < 2.0**63)),
+            Walk("first", "float"): rough and not counting,
+            Walk("first", "double"): True,
+        }
+    else:
+        able = {
+            Walk("overlapping", "Count"): overlapping & counting & (most < 2.0**63),
+            Walk("overlapping", "double"): overlapping,
+            Walk("disjoint", "unsigned"): counting & (most < 2.0**32),
+            Walk("disjoint", "Count"): counting,
+            Walk("disjoint", "float"): rough,
+            Walk("disjoint", "double"): True,
+        }
+    left, batches = np.ones(len(ways), bool), {}
+    for walk, can in able.items():
+        if len(numbers := np.flatnonzero(left & can)):
+            batches[walk], left[numbers] = numbers.astype(np.int32), False
+    return batches
 
 
-def _add_genes(device: Device, variant: str, arguments: dict[str, Any], start: int, stop: int) -> None:
-    code, batches = program(f"groups_{variant}"), len(arguments["batches"])
+def _add_genes(device: Device, walk: Walk, arguments: dict[str, Any], start: int, stop: int) -> None:
+    code, batches = program(walk.name), len(arguments["batches"])
     threads = batches * min(arguments["slices"], stop - start) * code.constants["kWarp"]
     device.launch_each(
         code, "add_genes", threads, first_gene=start, end_gene=stop, batch_count=batches, **arguments

@@ -1,42 +1,57 @@
-"""Each gene's leaves by species, the form in which ``path_sums`` reads them."""
+"""How ``path_sums`` divides genes that hold several individuals of a species."""
 
 from __future__ import annotations
 
-import numpy as np
+from typing import TYPE_CHECKING
 
-from gpuquartet.backends.cuda.device import Device, ceil_div
-from gpuquartet.errors import BackendError
-from gpuquartet.trees.genes import GeneTrees
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquartet.backends.cuda.programs import program
+
+if TYPE_CHECKING:
+    from gpuquartet.backends.cuda import CudaKernels
+
+_NODES_PER_LAUNCH = 2**25
 
 
 class Layers:
-    """Layer r of a gene holds the r-th leaf of each species. A task is an ordered pair of a gene's layers."""
+    """Layer r of a gene holds the r-th leaf of each species. A task is an ordered pair of a gene's layers.
 
-    def __init__(self, device: Device, genes: GeneTrees, tile: int, most_levels: int) -> None:
-        self.columns = ceil_div(len(genes.taxa), tile) * tile
-        self.levels = (int(genes.size.max()) - 1).bit_length()
-        if self.levels > most_levels:
-            raise BackendError(f"the cuda back end takes genes of up to {2**most_levels} nodes; use the cpu")
+    Only their numbers are known here: the GPU finds their leaves.
+    """
 
-        gene, node = np.nonzero(genes.taxon >= 0)
-        species = genes.species_of[genes.taxon[gene, node]]
-        cell = gene * self.columns + species
-        copies = np.bincount(cell, minlength=len(genes) * self.columns).reshape(-1, self.columns)
-        counts = copies.max(axis=1)
+    def __init__(self, kernels: CudaKernels) -> None:
+        genes = kernels.genes
+        single = len(genes.individuals) == len(genes.taxa)
+        counts = np.ones(len(genes), np.int64) if single else _count_layers(kernels)
         self.first_layer = np.concatenate([[0], np.cumsum(counts)])
         self.first_task = np.concatenate([[0], np.cumsum(counts**2)])
-
-        layer = self.first_layer[gene]
-        if counts.max() > 1:
-            by_cell = np.argsort(cell, kind="stable")
-            cell = cell[by_cell]
-            layer[by_cell] += np.arange(len(cell)) - np.searchsorted(cell, cell)
-        leaves = np.full((self.first_layer[-1], self.columns), -1, np.int32)
-        leaves[layer, species] = node
-
         owner = np.repeat(np.arange(len(genes)), counts**2)
         pairs = np.divmod(np.arange(len(owner)) - self.first_task[owner], counts[owner])
-        self.tasks = device.upload(np.stack(pairs, axis=1) + self.first_layer[owner, None], np.int32)
-        self.genes = device.upload(np.repeat(np.arange(len(genes)), counts), np.int32)
-        self.leaves = device.upload(leaves)
-        self.copies = device.upload(copies, np.int32)
+        arrays = {
+            "tasks": np.stack(pairs, axis=1) + self.first_layer[owner, None],
+            "layer_genes": np.repeat(np.arange(len(genes)), counts),
+            "first_layers": self.first_layer,
+            "first_individuals": np.searchsorted(genes.species_of, np.arange(len(genes.taxa) + 1)),
+        }
+        self.arrays = kernels.device.upload_together(
+            **{name: array.astype(np.int32) for name, array in arrays.items()}
+        )
+
+
+def _count_layers(kernels: CudaKernels) -> NDArray[np.int64]:
+    device, genes = kernels.device, kernels.genes
+    species, species_of = len(genes.taxa), device.upload(genes.species_of)
+    counts = device.empty(len(genes), np.int32)
+
+    def count(start: int, stop: int) -> None:
+        device.launch_each(
+            program("paths"), "count_layers", stop - start,
+            starts=kernels.nodes["starts"][start:], taxa=kernels.nodes["taxa"], species_of=species_of,
+            genes=stop - start, species=species, copies=device.zeros((stop - start, species), np.int32),
+            layers=counts[start:],
+        )  # fmt: skip
+
+    device.in_batches(len(genes), 4 * species, _NODES_PER_LAUNCH // genes.width, count)
+    return device.download(counts).astype(np.int64)

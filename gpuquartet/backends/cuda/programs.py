@@ -10,7 +10,7 @@ import threading
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,47 @@ class Program:
     compiling: threading.Lock = field(default_factory=threading.Lock)
 
 
+class Walk(NamedTuple):
+    """One way to compile groups.cu. A run compiles only those that it needs."""
+
+    form: Literal["disjoint", "overlapping", "first"]
+    """Three topologies of groups that do not overlap, or that may; or the first topology alone."""
+    number: Literal["float", "double", "unsigned", "Count"]
+
+    @property
+    def name(self) -> str:
+        return f"groups_{self.form}_{self.number.lower()}"
+
+    @property
+    def words(self) -> int:
+        """Of 32 bits, in a number."""
+        return 1 if self.number in ("float", "unsigned") else 2
+
+    @property
+    def numbers_in_clade(self) -> int:
+        return 1 if self.form == "disjoint" else 5
+
+    @property
+    def definitions(self) -> str:
+        clade, topologies = (
+            "Leaves" if self.form == "disjoint" else "Tuples",
+            1 if self.form == "first" else 3,
+        )
+        return (
+            f"#define GQ_CLADE {clade}\n#define GQ_NUMBER {self.number}\n#define GQ_TOPOLOGIES {topologies}\n"
+        )
+
+
+_WALKS = {
+    walk.name: walk
+    for walk in (
+        *(Walk("disjoint", number) for number in ("float", "double", "unsigned", "Count")),
+        *(Walk("first", number) for number in ("float", "double", "Count")),
+        *(Walk("overlapping", number) for number in ("double", "Count")),
+    )
+}
+
+
 @cache
 def source_folder() -> Path:
     package = Path(__file__).resolve().parents[2]
@@ -67,11 +108,15 @@ def source_folder() -> Path:
 
 
 def program_names() -> list[str]:
-    return sorted(path.stem for path in (source_folder() / "cuda").glob("*.cu"))
+    files = {path.stem for path in (source_folder() / "cuda").glob("*.cu")}
+    return sorted(files - {"groups"} | _WALKS.keys())
 
 
 @cache
 def program(name: str) -> Program:
+    """A .cu file, or a walk."""
+    if name in _WALKS:
+        return parse_program(name, _WALKS[name].definitions + _with_headers("cuda/groups.cu", set()))
     return parse_program(name, _with_headers(f"cuda/{name}.cu", set()))
 
 

@@ -12,6 +12,7 @@ from random import Random
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpuquartet.messages import progress
 from gpuquartet.methods.search.climb import NEAR, Reach, climb
@@ -78,9 +79,13 @@ def weak_patches(tree: PlanarTree, objective: Objective) -> list[int]:
     """The number of edges in each connected set of weak ones."""
     edges = tree.internal_edges()
     subtrees = tree.mate[tree.clockwise[tree.mate[edges]]]
-    weights, vote = objective.weights(tree, subtrees, edges)
-    present, rival = weights[:, 0], weights[:, 1:].max(axis=1)
-    weak = present - rival <= WEAK_LEAD * np.sqrt(vote * (present + rival))
+    weights, vote, error = objective.rough_weights(tree, subtrees, edges)
+    lead, noise = _lead_and_noise(weights, vote)
+    if (doubtful := abs(lead - noise) < error * (weights.sum(axis=1) + 4 * noise)).any():
+        lead[doubtful], noise[doubtful] = _lead_and_noise(
+            *objective.weights(tree, subtrees[doubtful], edges[doubtful])
+        )
+    weak = lead <= noise
     if objective.constraint is not None:
         weak &= objective.constraint.splits.broken_by(tree.compiled, subtrees, edges) == 0
     top: dict[int, int] = {}
@@ -89,3 +94,10 @@ def weak_patches(tree: PlanarTree, objective: Objective) -> list[int]:
     ):
         top[node] = top.get(above, above)
     return list(Counter(top.values()).values())
+
+
+def _lead_and_noise(
+    weights: NDArray[np.float64], vote: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    present, rival = weights[:, 0], weights[:, 1:].max(axis=1)
+    return present - rival, WEAK_LEAD * np.sqrt(vote * (present + rival))

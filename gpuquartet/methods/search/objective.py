@@ -10,7 +10,7 @@ import numpy as np
 from _gpuquartet.search import Answers
 from numpy.typing import NDArray
 
-from gpuquartet.backends.queries import Queries, Reducer, Weighting
+from gpuquartet.backends.queries import Queries, Weighting
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
@@ -48,15 +48,20 @@ class Objective:
         node: where it is, with the left child, and with the right child. Then the weight of one
         typical gene's vote there, which tells how noisy they are.
         """
-        rows = self.answers.to(tree.compiled, subtree, ahead, partial(self.ask, tree))
+        rows = self.answers.to(tree.compiled, subtree, ahead, partial(self.ask, tree), True)
         return rows[:, :3], rows[:, 3]
 
-    def ask(
+    def rough_weights(
         self, tree: PlanarTree, subtree: NDArray[np.intp], ahead: NDArray[np.intp]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+        """The same at the least cost, and the bound on their error that ``screen_quartets`` gives."""
+        rows = self.answers.to(tree.compiled, subtree, ahead, partial(self.ask, tree), False)
+        return rows[:, :3], rows[:, 3], rows[:, 4]
+
+    def ask(
+        self, tree: PlanarTree, subtree: NDArray[np.intp], ahead: NDArray[np.intp], precisely: bool
     ) -> NDArray[np.float64]:
-        """The kernel's sums for the queries that ``answers`` does not yet hold."""
+        """The kernel's sums and their error, for the queries that ``answers`` does not yet hold."""
         ranges = tree.compiled.query_ranges(subtree, ahead)
         queries = Queries.of_species(self.kernels.species_of, tree.leaf_order, ranges)
-        return self.kernels.backend.to_host(
-            self.kernels.group_quartets(queries, self.weighting, Reducer.SQUARED)
-        )
+        return self.kernels.screen_quartets(queries, self.weighting, precisely)

@@ -60,6 +60,11 @@ class _Replicate:
             sums[~known] = self._kernels.backend.to_host(alone)
         return sums
 
+    def screen_quartets(self, queries: Queries, weighting: Weighting, precisely: bool = False) -> Array:
+        return np.column_stack(
+            [self.group_quartets(queries, weighting, Reducer.SQUARED), np.zeros(len(queries))]
+        )
+
 
 class _SharedAnswers:
     """Every replicate's sums for each query, kept with its groups in the order of their hashes."""

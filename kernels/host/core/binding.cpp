@@ -11,32 +11,6 @@
 namespace gq {
 namespace {
 
-using NamedArrays = nb::typed<nb::dict, nb::str, nb::ndarray<nb::numpy>>;
-
-template <class Field>
-nb::object column(const Schedule& schedule, Field field) {
-  std::vector<decltype(field(0))> values(schedule.start.back());
-  for (size_t node = 0; node < values.size(); ++node) values[node] = field(node);
-  return nb::cast(Owned(std::move(values)));
-}
-
-// These two give a schedule as the flat arrays that kernels/cuda/group_genes.cuh reads.
-NamedArrays shape_arrays(const Schedule& schedule) {
-  nb::dict arrays;
-  arrays["starts"] = nb::cast(Owned(schedule.start));
-  arrays["sizes"] = column(schedule, [&](size_t node) { return schedule.nodes[node].size; });
-  arrays["taxa"] = column(schedule, [&](size_t node) { return schedule.taxon[node]; });
-  return arrays;
-}
-
-NamedArrays weight_arrays(const Schedule& schedule) {
-  nb::dict arrays;
-  arrays["supports"] = column(schedule, [&](size_t node) { return schedule.nodes[node].support; });
-  arrays["decays"] = column(schedule, [&](size_t node) { return schedule.nodes[node].decay; });
-  arrays["clades"] = column(schedule, [&](size_t node) { return schedule.nodes[node].clade.leaves; });
-  return arrays;
-}
-
 void make_schedule(Schedule* self, const Genes& genes, bool use_support, bool use_length, int threads) {
   const nb::gil_scoped_release released;
   new (self) Schedule(genes, genes.individuals, use_support, use_length, threads);
@@ -65,9 +39,7 @@ void bind_core(nb::module_ module) {
 
   nb::class_<Schedule>(module, "Schedule")
       .def("__init__", &make_schedule, "genes"_a, "use_support"_a, "use_length"_a, "threads"_a);
-  module.def("shape_arrays", &shape_arrays, "schedule"_a);
-  module.def("weight_arrays", &weight_arrays, "schedule"_a);
-  module.def("plan_batches", &plan_batches, "ranges"_a, "positions"_a, "lanes"_a, "threads"_a, WithoutGil());
+  module.def("plan_batches", &plan_batches, "ranges"_a, "positions"_a, WithoutGil());
 }
 
 }  // namespace

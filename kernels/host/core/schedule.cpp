@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/binary_form.hpp"
 #include "host/core/parallel.hpp"
 
 namespace gq {
@@ -10,46 +11,17 @@ namespace {
 
 constexpr int64_t kGenesPerTask = 16;
 
-struct Placement {
-  int size = 0;  // Of the binary subtree.
-  int largest_child = -1;
-  int largest_size = 0;
-  int start = 0;
-  int cursor = 0;  // Where the next of the smaller children goes.
-};
-
-// A polytomy becomes a chain of joins, whose edges confirm nothing.
+// The joins within a polytomy have edges that confirm nothing.
 void write_binary(GeneView gene, bool use_support, bool use_length, std::vector<Placement>& places,
                   PlainNode* nodes, int32_t* taxon) {
   const int root = gene.size - 1;
-  places.assign(gene.size, {.size = -1});
-  for (int v = 0; v < root; ++v) {
-    const int size = places[v].size = std::max(places[v].size, 1);
-    Placement& parent = places[gene.parent[v]];
-    parent.size += size + 1;
-    parent.largest_child = size > parent.largest_size ? v : parent.largest_child;
-    parent.largest_size = std::max(size, parent.largest_size);
-  }
-  for (int v = root; v >= 0; --v) {
-    Placement& place = places[v];
-    if (v != root) {
-      Placement& parent = places[gene.parent[v]];
-      place.start = parent.start;
-      if (v != parent.largest_child) {
-        place.start = parent.cursor;
-        parent.cursor += place.size + 1;
-        if (parent.cursor < parent.start + parent.size) {
-          nodes[parent.cursor - 1] = {parent.cursor - parent.start, 0, 1, {}};
-          taxon[parent.cursor - 1] = -1;
-        }
-      }
-    }
-    place.cursor = place.start + place.largest_size;
-    const int slot = place.start + place.size - 1;
-    const float support = v == root ? 0 : use_support ? gene.support[v] : 1;
-    nodes[slot] = {place.size, support, use_length && v != root ? std::exp(-double(gene.length[v])) : 1, {}};
-    taxon[slot] = gene.taxon[v];
-  }
+  places.resize(gene.size);
+  lay_out_binary(gene.parent, gene.size, places.data(), [&](int slot, int size, int v) {
+    const bool real = v != root && v != kAddedJoin;
+    const float support = !real ? 0 : use_support ? gene.support[v] : 1;
+    nodes[slot] = {size, support, real && use_length ? std::exp(-double(gene.length[v])) : 1, {}};
+    taxon[slot] = v == kAddedJoin ? -1 : gene.taxon[v];
+  });
   for (int v = 0; v < places[root].size; ++v) {
     const Leaves<double> below = nodes[v].size == 1
                                      ? Leaves<double>{1}

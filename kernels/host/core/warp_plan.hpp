@@ -1,4 +1,4 @@
-// The queries' plan as the flat arrays that kernels/cuda/group_genes.cuh reads.
+// The queries' plan as the flat arrays that kernels/cuda/groups.cu reads (see common/restriction.hpp).
 #pragma once
 
 #include <tuple>
@@ -7,10 +7,11 @@
 
 namespace gq {
 
-using WarpPlan = std::tuple<Owned<int32_t>, Owned<double>, Owned<int64_t>, Owned<int32_t>>;
+// All runs, as Cells; each batch's first run, and then the end; the Mask of each kind; whether a batch's
+// groups overlap; and the most ways to take a position from each group of one of its queries.
+using WarpPlan = std::tuple<Owned<int32_t>, Owned<int32_t>, Owned<uint32_t>, Owned<int32_t>, Owned<double>>;
 
-// Plans each batch of `lanes` queries on its own. Returns the cells (batches × positions × 2), all masks, the
-// offset of each batch's masks, and whether its groups overlap.
-WarpPlan plan_batches(Input<int32_t, 4> ranges, int positions, int lanes, int threads);
+// Plans each batch of 32 queries on its own. Kinds are numbered through all batches.
+WarpPlan plan_batches(Input<int32_t, 4> ranges, int positions);
 
 }  // namespace gq

@@ -50,14 +50,15 @@ int64_t Answers::row_of(uint64_t key) {
 }
 
 std::vector<Answer> Answers::to(const Planar& tree, std::span<const uint64_t> hashes,
-                                std::span<const Query> queries, const Ask& ask) {
+                                std::span<const Query> queries, const Ask& ask, bool precisely) {
   std::vector<Name> names(queries.size());
   std::vector<int64_t> rows(queries.size());
   std::vector<size_t> unknown;
   for (size_t i = 0; i < queries.size(); ++i) names[i] = name_of(tree, hashes, queries[i]);
   for (size_t i = 0; i < queries.size(); ++i) {
     const int64_t next = size();
-    if ((rows[i] = row_of(names[i].key)) == next) unknown.push_back(i);
+    rows[i] = row_of(names[i].key);
+    if (rows[i] == next || (precisely && std::exchange(rows_[rows[i]].error, 0) > 0)) unknown.push_back(i);
   }
   if (!unknown.empty()) {
     std::ranges::stable_sort(unknown, {}, [&](size_t i) {
@@ -65,15 +66,16 @@ std::vector<Answer> Answers::to(const Planar& tree, std::span<const uint64_t> ha
     });
     std::vector<Query> asked;
     for (const size_t i : unknown) asked.push_back(queries[i]);
-    const std::vector<double> sums = ask(asked);
-    require(sums.size() == 4 * asked.size(), "there must be four sums for each query");
+    const std::vector<double> sums = ask(asked, precisely);
+    require(sums.size() == 5 * asked.size(), "there must be four sums and an error for each query");
     const double* sum = sums.data();
     for (const size_t i : unknown) {
       Answer& row = rows_[rows[i]];
       for (int t = 0; t < 3; ++t) row.weight[names[i].column[t]] = sum[t];
       const double total = sum[0] + sum[1] + sum[2];
       row.vote = total > 0 ? sum[3] / total : 0;
-      sum += 4;
+      row.error = sum[4];
+      sum += 5;
     }
   }
   std::vector<Answer> answers(queries.size());
@@ -81,6 +83,7 @@ std::vector<Answer> Answers::to(const Planar& tree, std::span<const uint64_t> ha
     const Answer& row = rows_[rows[i]];
     for (int t = 0; t < 3; ++t) answers[i].weight[t] = row.weight[names[i].column[t]];
     answers[i].vote = row.vote;
+    answers[i].error = row.error;
   }
   return answers;
 }

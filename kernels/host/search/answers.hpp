@@ -11,19 +11,24 @@ struct Answer {
   // Of the subtree's three places around the node ahead: where it is, with the left child, with the right.
   std::array<double, 3> weight;
   double vote;  // The weight of one typical gene's vote, which tells how noisy they are.
+  // The weights together are off by at most this share of their sum, and the vote by kVoteErrors times that
+  // share of itself. It is 0 for an answer in float64 or integers.
+  double error;
 };
 
-// Gives the kernel's rows for these queries, under Reducer::squared.
-using Ask = std::function<std::vector<double>(std::span<const Query>)>;
+constexpr double kVoteErrors = 5;
+
+// Gives the rows of Kernels.screen_quartets for these queries; with errors of 0 if asked precisely.
+using Ask = std::function<std::vector<double>(std::span<const Query>, bool precisely)>;
 
 class Answers {
  public:
   explicit Answers(std::vector<uint64_t> taxon_hashes) : taxon_hashes_(std::move(taxon_hashes)) {}
 
   std::vector<uint64_t> port_hashes(const Planar& tree) const { return tree.subtree_sums(taxon_hashes_); }
-  // Asks once, for all that is not yet known, in the order of the tree's tour.
+  // Asks once, for all that is not yet known as precisely as wanted, in the order of the tree's tour.
   std::vector<Answer> to(const Planar& tree, std::span<const uint64_t> port_hashes,
-                         std::span<const Query> queries, const Ask& ask);
+                         std::span<const Query> queries, const Ask& ask, bool precisely);
   int64_t size() const { return int64_t(rows_.size()); }
 
  private:

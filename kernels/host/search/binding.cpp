@@ -6,7 +6,7 @@ namespace gq::search {
 namespace {
 
 using Ports = nb::ndarray<nb::numpy, int64_t>;
-using PythonAsk = nb::typed<nb::callable, nb::ndarray<nb::numpy, double>(Ports, Ports)>;
+using PythonAsk = nb::typed<nb::callable, nb::ndarray<nb::numpy, double>(Ports, Ports, bool)>;
 
 template <class T>
 std::vector<T> copied(Input<T, 1> values) {
@@ -29,23 +29,23 @@ std::vector<Query> queries_of(const Planar& tree, Input<int64_t, 1> subtree, Inp
 }
 
 Ask asking(const PythonAsk& ask) {
-  return [&ask](std::span<const Query> queries) {
+  return [&ask](std::span<const Query> queries, bool precisely) {
     std::vector<int64_t> subtree, ahead;
     for (const Query& query : queries) subtree.push_back(query.subtree), ahead.push_back(query.ahead);
-    const nb::object rows = ask(Owned(std::move(subtree)), Owned(std::move(ahead)));
+    const nb::object rows = ask(Owned(std::move(subtree)), Owned(std::move(ahead)), precisely);
     const auto sums = nb::cast<nb::ndarray<const double, nb::c_contig, nb::device::cpu>>(rows);
     return std::vector<double>(sums.data(), sums.data() + sums.size());
   };
 }
 
 Owned<double> answers_to(Answers& answers, const Planar& tree, Input<int64_t, 1> subtree,
-                         Input<int64_t, 1> ahead, const PythonAsk& ask) {
+                         Input<int64_t, 1> ahead, const PythonAsk& ask, bool precisely) {
   std::vector<double> rows;
-  for (const auto [weight, vote] :
-       answers.to(tree, answers.port_hashes(tree), queries_of(tree, subtree, ahead), asking(ask))) {
-    rows.insert(rows.end(), {weight[0], weight[1], weight[2], vote});
+  for (const auto [weight, vote, error] : answers.to(
+           tree, answers.port_hashes(tree), queries_of(tree, subtree, ahead), asking(ask), precisely)) {
+    rows.insert(rows.end(), {weight[0], weight[1], weight[2], vote, error});
   }
-  return {std::move(rows), {ahead.size(), 4}};
+  return {std::move(rows), {ahead.size(), 5}};
 }
 
 Owned<uint8_t> broken_by(const Splits& splits, const Planar& tree, Input<int64_t, 1> subtree,
@@ -98,7 +98,7 @@ void gq::bind_search(nb::module_ module) {
           "__init__", [](Answers* self, Input<uint64_t, 1> hashes) { new (self) Answers(copied(hashes)); },
           "taxon_hashes"_a)
       .def("__len__", &Answers::size)
-      .def("to", &answers_to, "tree"_a, "subtree"_a, "ahead"_a, "ask"_a);
+      .def("to", &answers_to, "tree"_a, "subtree"_a, "ahead"_a, "ask"_a, "precisely"_a);
   nb::class_<Splits>(module, "Splits")
       .def(
           "__init__",

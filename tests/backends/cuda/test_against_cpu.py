@@ -17,11 +17,14 @@ from tests.backends.cuda.workloads import WORKLOADS, run
 from tests.generators.random_trees import random_genes
 
 EXAMPLE = Path(__file__).resolve().parents[3] / "examples" / "genes.nwk"
+ROUGH = [call for name, call in WORKLOADS.items() if "rough" in name]
 WITHOUT_ALL_SETS = [name for name in WORKLOADS if name not in ("counts smoothed", "counts summed")]
 
 
 def assert_like_cpu(cuda, genes, call):
-    np.testing.assert_allclose(run(cuda, genes, call), run(CpuBackend(), genes, call), rtol=1e-10, atol=1e-12)
+    """test_arithmetic.py holds float32 to the bound that it states."""
+    rtol = 1e-5 if call in ROUGH else 1e-10
+    np.testing.assert_allclose(run(cuda, genes, call), run(CpuBackend(), genes, call), rtol=rtol, atol=1e-12)
 
 
 def fractional(genes):
@@ -58,7 +61,7 @@ def test_a_gene_that_fills_the_stack(cuda):
 
 
 def test_a_gene_that_could_overflow_the_stack_is_refused(cuda, monkeypatch):
-    monkeypatch.setitem(program("groups_disjoint").constants, "kSavedStates", 1)
+    monkeypatch.setitem(program("group_steps").constants, "kSavedStates", 1)
     with pytest.raises(gq.BackendError, match="fewer than 8 leaves"):
         run(cuda, random_genes(8, 1, seed=0), workloads.unfolded)
 

@@ -11,8 +11,8 @@ from tests.backends.cuda.nvrtc import ARCHITECTURES, compile_for, resident_warps
 
 pytest.importorskip("cupy", reason="needs NVRTC, but no GPU: pip install cupy-cuda13x nvidia-cuda-nvrtc")
 
-# Bytes of local arrays: the stack of states, and three numbers.
-LOCAL_ARRAYS = {"add_genes": 3488, "branch_posteriors": 24}
+# Bytes of local arrays: stacks of states and of clades, and three numbers.
+LOCAL_ARRAYS = {"add_genes": 3488, "weigh_genes": 1408, "branch_posteriors": 24}
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
@@ -29,7 +29,7 @@ def test_compiles_without_spills(name, architecture):
 
 
 def test_a_spill_would_be_seen():
-    source = program("groups_disjoint").source.replace("GQ_KERNEL(kThreads)", "GQ_KERNEL(1024, 2)")
+    source = program("groups_disjoint_double").source.replace("GQ_KERNEL(kThreads)", "GQ_KERNEL(1024, 2)")
     assert compile_for(source, 80).kernels["add_genes"].spilled_bytes > 0
 
 

@@ -50,7 +50,7 @@ def test_scarce_memory_changes_no_bit(name):
 @pytest.mark.parametrize("name", HUNGRY)
 def test_too_little_memory_is_one_message(name):
     genes, call, _ = HUNGRY[name]
-    _, loaded = outcome(genes, lambda kernels: kernels.size)
+    _, loaded = outcome(genes, lambda kernels: kernels.device_weight)
     with pytest.raises(BackendError, match="too little memory.*backend='cpu'"):
         outcome(genes, call, memory=loaded.peak + 1000)
 

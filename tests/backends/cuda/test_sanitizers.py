@@ -27,7 +27,9 @@ def small():
     # Wider than a tile and than a block's first pass over nodes.
     wide = random_genes(35, 2, seed=4)
     across_tiles = [workloads.paths("length"), WORKLOADS["counts anchored"], WORKLOADS["groups summed"]]
-    return launches_of((ragged, WORKLOADS.values()), (wide, across_tiles))
+    # So many quartets need 64 bits.
+    huge = random_genes(1028, 1, seed=5), [lambda kernels: workloads.unfolded(kernels, "none")]
+    return launches_of((ragged, WORKLOADS.values()), (wide, across_tiles), huge)
 
 
 @pytest.fixture(scope="module")
@@ -52,10 +54,10 @@ def test_no_stray_access_or_undefined_behaviour(small, larger, name):
 
 
 def test_the_stack_is_just_deep_enough():
-    launches = within(launches_of((workloads.deepest_gene(), [workloads.unfolded])), "groups_disjoint")
+    launches = within(launches_of((workloads.deepest_gene(), [workloads.unfolded])), "groups_disjoint_double")
     assert findings(launches, "address") == ""
-    shorter = launches[0].source.replace("saved[kSavedStates]", "saved[kSavedStates - 1]")
-    assert "group_warp.cuh" in findings([replace(launches[0], source=shorter)], "address")
+    shorter = launches[-1].source.replace("saved[kSavedStates]", "saved[kSavedStates - 1]")
+    assert "group_warp.cuh" in findings([replace(launches[-1], source=shorter)], "address")
 
 
 @pytest.mark.parametrize("name", program_names())
@@ -69,7 +71,7 @@ def test_no_race(small, name):
     ("name", "right", "wrong", "sanitizer", "report"),
     [
         ("posterior", "branch < branches", "branch <= branches", "address", "heap-buffer-overflow"),
-        ("paths", "sum[r] += share[i]", "sum[r] += share[i + 2 * kTile]", "address", "paths.cu"),
+        ("paths", "path = depth[i]", "path = depth[i + 2 * kTile]", "address", "paths.cu"),
         # A missing barrier, and blocks that write the same memory.
         ("paths", "    __syncthreads();\n  }\n", "  }\n", "thread", "data race"),
         ("posterior", "posteriors + 3 * branch", "posteriors + 3 * threadIdx.x", "thread", "data race"),

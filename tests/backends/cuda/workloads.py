@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
+from gpuquartet.backends.cuda import CudaKernels
+from gpuquartet.backends.cuda.groups import group_quartets
 from gpuquartet.backends.cuda.programs import program
 from gpuquartet.backends.queries import Queries, Reducer
 from tests.generators.random_trees import Node, to_genes
@@ -26,12 +28,16 @@ def queries_along(order, count, overlapping):
     return Queries(order.astype(np.int32), ranges)
 
 
-def groups(reducer, weighting="none", count=40, overlapping=0):
+def groups(reducer, weighting="none", count=40, overlapping=0, rough=False):
     def call(kernels):
         # The first gene's own leaf order, so that most of that gene folds away.
         first = kernels.genes.taxon[0][kernels.genes.taxon[0] >= 0]
         order = np.concatenate([first, np.setdiff1d(np.arange(len(kernels.genes.individuals)), first)])
-        return kernels.group_quartets(queries_along(order, count, overlapping), weighting, reducer)
+        queries = queries_along(order, count, overlapping)
+        if rough and isinstance(kernels, CudaKernels):
+            with kernels.device.current():
+                return group_quartets(kernels, queries, weighting, reducer, rough=True)[:, :-1]
+        return kernels.group_quartets(queries, weighting, reducer)
 
     return call
 
@@ -39,18 +45,18 @@ def groups(reducer, weighting="none", count=40, overlapping=0):
 @cache
 def deepest_gene():
     """A gene that fills the stack of group_quartets: two balanced halves, and four leaves at the root."""
-    leaves = 2 << program("groups_disjoint").constants["kSavedStates"]
+    leaves = 2 << program("group_steps").constants["kSavedStates"]
     nodes = [Node(leaf, length=0.01) for leaf in range(leaves)]
     while len(nodes) > 2:
         nodes = [Node(-1, nodes[i : i + 2], 0.5, 0.01) for i in range(0, len(nodes), 2)]
     return to_genes([Node(children=nodes + [Node(leaves + i) for i in range(4)])], np.arange(leaves + 4))
 
 
-def unfolded(kernels):
+def unfolded(kernels, weighting="hybrid"):
     """One query whose groups take the leaves in turn, so that no cherry of ``deepest_gene`` folds."""
     order = np.arange(len(kernels.genes.taxa), dtype=np.int32).reshape(-1, 4).T
     ranges = np.array([[[[group * order.shape[1], order.shape[1]]] for group in range(4)]], np.int32)
-    return kernels.group_quartets(Queries(order.ravel(), ranges), "hybrid", Reducer.SUM)
+    return kernels.group_quartets(Queries(order.ravel(), ranges), weighting, Reducer.SUM)
 
 
 def counts(reducer, anchors=0, by_species=True, whole=False):
@@ -81,6 +87,9 @@ WORKLOADS = {
     "path supports": paths("support"),
     "path lengths": paths("length"),
     "groups summed": groups(Reducer.SQUARED, "hybrid", overlapping=3),
+    "groups rough": groups(Reducer.SQUARED, "hybrid", rough=True),
+    "groups rough first": groups(Reducer.FIRST, "hybrid", overlapping=40, rough=True),
+    "groups counted": groups(Reducer.SUM, overlapping=3),
     "groups normalised": groups(Reducer.NORMALISED),
     "groups per gene": groups(Reducer.PER_GENE, "support"),
     "groups first": groups(Reducer.FIRST, "hybrid", overlapping=40),

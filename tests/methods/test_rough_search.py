@@ -1,0 +1,45 @@
+"""A search on rough answers decides everything as it would on precise ones."""
+
+import numpy as np
+import pytest
+
+import gpuquartet as gq
+from gpuquartet.backends.cpu import CpuBackend, CpuKernels
+from gpuquartet.methods.astrid import starting_tree
+from gpuquartet.methods.search.climb import NEAR, Reach, climb
+from gpuquartet.methods.search.escape import weak_patches
+from gpuquartet.methods.search.objective import Objective
+from gpuquartet.methods.search.planar import PlanarTree
+
+ERROR = 0.003
+
+
+class RoughKernels(CpuKernels):
+    """Each sum is as wrong as ERROR allows, up or down."""
+
+    admitted = ERROR
+
+    def screen_quartets(self, queries, weighting, precisely=False):
+        rows = super().screen_quartets(queries, weighting)
+        if not precisely:
+            signs = np.random.default_rng(len(rows)).choice([-0.99, 0.99], (len(rows), 4))
+            rows[:, :4] *= 1 + ERROR * signs * [1, 1, 1, 3]
+            rows[:, 4] = self.admitted
+        return rows
+
+
+def decisions(kernels, reach):
+    objective = Objective(kernels, "hybrid")
+    start = PlanarTree.of(starting_tree(kernels.reweighted(np.arange(len(kernels.genes)) < 2), "none"))
+    tree = climb(start, objective, reach)
+    return tree.mate.tolist(), objective.work, weak_patches(tree, objective)
+
+
+@pytest.mark.parametrize("reach", [NEAR, Reach(8, 0.0, 2, prior_votes=3)])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_same_moves_from_the_same_queries(reach, seed):
+    genes, cpu = gq.simulate(taxa=60, genes=12, branch_length=0.2, sites=60, seed=seed).genes, CpuBackend(1)
+    expected, rough = decisions(cpu.load(genes), reach), RoughKernels(cpu, genes)
+    assert decisions(rough, reach) == expected
+    rough.admitted = 0
+    assert decisions(rough, reach) != expected
