@@ -55,6 +55,7 @@ nav:
       - Figures and the report: report.md
       - Support and lengths: methods/support.md
       - Conflict: conflict.md
+      - Gene flow: gene-flow.md
       - Bootstrap: bootstrap.md
       - Coming from ASTRAL: astral.md
   - Methods:

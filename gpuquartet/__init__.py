@@ -15,6 +15,8 @@ _PUBLIC = {
     "infer": "api",
     "score": "api",
     "Result": "result",
+    "network": "api",
+    "Network": "run.network",
     "METHODS": "methods.registry",
     "SpeciesTree": "trees.species",
     "compare": "support.comparison",

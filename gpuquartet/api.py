@@ -1,4 +1,4 @@
-"""``infer`` and ``score``: from gene trees to an annotated species tree."""
+"""``infer``, ``score`` and ``network``: from gene trees to an annotated species tree or network."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from gpuquartet.support.settings import Lengths
 
 if TYPE_CHECKING:
     from gpuquartet.result import Result
+    from gpuquartet.run.network import Network
 
 _LONGEST_ARGUMENT = 1000
 
@@ -206,6 +207,75 @@ def score(
     11
     """
     return Run(Request(locals(), _call(score, locals()), GIVEN_TREE), genes).score(tree)
+
+
+def network(
+    genes: Any,
+    *,
+    outgroup: str | Sequence[str] | None = None,
+    min_signal: float = 0.08,
+    weights: Weights = "auto",
+    collapse: float | None = None,
+    exclude: str | os.PathLike[str] | Iterable[str] | None = None,
+    exclude_genes: str | os.PathLike[str] | Iterable[str] | None = None,
+    map: Any = None,
+    multicopy: bool = False,
+    whole_families: bool = False,
+    keep_roots: bool = False,
+    repeats_as_individuals: bool = False,
+    support_scale: str | tuple[float, float] | None = None,
+    support_field: int | str | None = None,
+    backend: BackendName = "auto",
+    threads: int | None = None,
+    seed: int = 1,
+    scheduler: Any = None,
+    local_gpus: bool = False,
+) -> Network:
+    """Infer the species tree and the gene flow between its branches, as a level-1 network.
+
+    A reticulation is claimed only where the genes decide which lineage is the hybrid. The default
+    sensitivity is calibrated on simulations: in real data, errors in gene trees can imitate gene flow.
+
+    Parameters
+    ----------
+    genes
+        As in ``infer``.
+    outgroup
+        Root the network on these taxa. A cycle that would make them the hybrid is kept out of it.
+    min_signal
+        The least excess of genes, as a share, that counts as gene flow. No smaller γ is seen. Lower values
+        also mistake more errors in gene trees for flow.
+    weights
+        As in ``infer``, for the tree and its support. Gene flow is judged on unweighted quartets.
+    collapse, exclude, exclude_genes, map, multicopy, repeats_as_individuals, support_scale, support_field
+        As in ``infer`` and ``read``.
+    whole_families, keep_roots
+        Whole families are refused, since the model is of single copies. Use ``multicopy``.
+    backend, threads, seed, scheduler, local_gpus
+        As in ``infer``.
+
+    Returns
+    -------
+    Network
+        The major tree, its reticulations with their inheritance fractions γ, and the signals kept apart.
+
+    Raises
+    ------
+    InputError
+        If the input or an option cannot be used.
+
+    Examples
+    --------
+    >>> genes = gq.parse("(((H,A),B),(C,D),O);" * 700 + "((A,B),(C,(D,H)),O);" * 300)
+    >>> network = gq.network(genes, outgroup="O")
+    >>> network.flow_table["gamma"].round(2).tolist()
+    [0.3]
+    >>> network.flow_table["donor"].tolist()
+    ['D']
+    """
+    from gpuquartet.run.network import infer_network
+
+    return infer_network(Run(Request(locals(), _call(network, locals())), genes))
 
 
 def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> str:

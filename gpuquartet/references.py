@@ -149,6 +149,12 @@ REFERENCES = {
         "Species tree branch length estimation despite incomplete lineage sorting, duplication, and loss. "
         "Genome Biol Evol 17:evaf200.",
     ),
+    "network identifiability": Reference(
+        "Solís-Lemus C, Ané C",
+        "2016",
+        "Inferring phylogenetic networks with maximum pseudolikelihood under incomplete lineage sorting. "
+        "PLoS Genet 12:e1005896. doi:10.1371/journal.pgen.1005896",
+    ),
     "DISCO": Reference(
         "Willson J, Roddur MS, Liu B, Zaharias P, Warnow T",
         "2022",

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
     from gpuquartet.backends.queries import Weighting
     from gpuquartet.io.write.tables import Table
+    from gpuquartet.networks.placing import Reticulation
     from gpuquartet.support.settings import Annotation
     from gpuquartet.trees.genes import GeneTrees
     from gpuquartet.trees.species import SpeciesTree
@@ -83,6 +84,7 @@ class Result:
     """The weights in the score and the annotation: ``weights``, unless the method used lengths that they
     cannot."""
     _known_score: Score | None = None
+    _reticulations: Sequence[Reticulation] = ()
     # Sentences of the methods paragraph: on the input, on the method's options, and on later tables.
     _input_steps: tuple[str, ...] = ()
     _method_steps: tuple[str, ...] = ()

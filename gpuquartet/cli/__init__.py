@@ -22,6 +22,7 @@ from gpuquartet.options import called_with, flag_of
 SUBCOMMANDS = {
     "infer": "infer the species tree and annotate its branches",
     "score": "score and annotate a given species tree",
+    "network": "infer the species tree and the gene flow between its branches",
     "compare": "count the splits and quartets in which two trees differ",
     "distances": "write a method's distance matrix",
     "quartets": "write the counts of all quartets",

@@ -1,4 +1,4 @@
-"""The files that ``infer`` and ``score`` write."""
+"""The files that ``infer``, ``score`` and ``network`` write."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import argparse
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gpuquartet.cli.arguments import ask_to_cite, input_paths, log_written
 from gpuquartet.errors import InputError
@@ -17,8 +17,8 @@ from gpuquartet.options import flag_of
 if TYPE_CHECKING:
     from gpuquartet.result import Result
 
-Text = Callable[["Result", str | None], Iterable[str]]
-"""What a result writes to a file of some name."""
+Text = Callable[[Any, str | None], Iterable[str]]
+"""What a result or a network writes to a file of some name."""
 
 
 def _table(name: str) -> Text:
@@ -53,6 +53,18 @@ BOOTSTRAP_FILES: Files = {
         lambda result, _: [result.bootstrap_consensus(), "\n"],
     ),
 }
+NETWORK_FILES: Files = {
+    "flow_table": ("table of reticulations: hybrid, sister, donor, γ", _table("flow_table")),
+    "signal_table": ("table of the signals kept out of the network", _table("signal_table")),
+    "inheritance_table": (
+        "table of the parent that each gene favours, at each reticulation",
+        _table("inheritance_table"),
+    ),
+    "dendroscope": (
+        "the network without γ, for Dendroscope",
+        lambda network, _: [network.newick(gamma=False), "\n"],
+    ),
+}
 _RESULT_FILES: Files = {
     "nexus": ("the tree as annotated NEXUS, for FigTree and ggtree", lambda result, _: [result.nexus()]),
     "table": (
@@ -73,7 +85,7 @@ _RESULT_FILES: Files = {
     # Last, because its methods paragraph tells of the tables that were computed.
     "summary": ("JSON with the score and what was run", _summary),
 }
-_FILES = BOOTSTRAP_FILES | _RESULT_FILES
+_FILES = BOOTSTRAP_FILES | NETWORK_FILES | _RESULT_FILES
 # Each option's kind of figure.
 _FIGURES = {"figure": "tree", "ternary": "ternary"}
 

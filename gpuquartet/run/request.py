@@ -13,6 +13,7 @@ from gpuquartet.errors import InputError
 from gpuquartet.io.read.options import Reading
 from gpuquartet.methods.options import MethodOptions
 from gpuquartet.methods.registry import REGISTRY, Method
+from gpuquartet.networks.options import Sensitivity
 from gpuquartet.options import Record, offered, one_of, option, spelled, whole_number
 from gpuquartet.support.settings import Annotation
 
@@ -64,6 +65,7 @@ class Request:
         self.options = MethodOptions.pick(arguments)
         self.annotation = annotation = Annotation.pick(arguments)
         self.resampling = Resampling.pick(arguments)
+        self.sensitivity = Sensitivity.pick(arguments)
         self.compute = Compute.pick(arguments)
         self.method = method or REGISTRY[self.options.method]
         self.unused = self.options.unused_by(self.method)
@@ -107,4 +109,4 @@ class Request:
         return "support" in self.method.weights and self.options.weights not in ("none", "length")
 
 
-RECORDS: tuple[type[Record], ...] = (Reading, MethodOptions, Annotation, Resampling, Compute)
+RECORDS: tuple[type[Record], ...] = (Reading, MethodOptions, Annotation, Resampling, Sensitivity, Compute)

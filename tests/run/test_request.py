@@ -26,20 +26,21 @@ def keywords(function):
     }
 
 
-def test_infer_takes_every_option_with_its_default():
-    assert keywords(gq.infer) == DEFAULTS
+def test_infer_takes_every_option_of_a_tree_with_its_default():
+    assert keywords(gq.infer) | {"min_signal": DEFAULTS["min_signal"]} == DEFAULTS
 
 
-def test_score_takes_declared_options_with_their_defaults():
-    assert keywords(gq.score).items() <= DEFAULTS.items()
+@pytest.mark.parametrize("function", [gq.score, gq.network])
+def test_the_others_take_declared_options_with_their_defaults(function):
+    assert keywords(function).items() <= DEFAULTS.items()
 
 
-@pytest.mark.parametrize("function", [gq.read, gq.parse, gq.score])
+@pytest.mark.parametrize("function", [gq.read, gq.parse, gq.score, gq.network])
 def test_all_that_reads_takes_every_option_of_reading(function):
     assert RECORDS[0].declared().keys() <= keywords(function).keys()
 
 
-@pytest.mark.parametrize("function", [gq.infer, gq.score])
+@pytest.mark.parametrize("function", [gq.infer, gq.score, gq.network])
 def test_the_command_has_a_flag_for_every_keyword(function, capsys):
     with pytest.raises(SystemExit):
         main([function.__name__, "--help"])

@@ -82,6 +82,8 @@ def _over_genes(
 
 
 def _load(source: Any) -> Source:
+    if hasattr(source, "flow_table"):  # A network stands for its major tree.
+        source = source.tree
     # Unlike Path's, this test is false for a text too long to be a file name.
     if isinstance(source, str) and "(" in source and "," in source and not os.path.exists(source):  # noqa: PTH110
         return text_source(source, "the species tree")
