@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from typing import Any
 
 from gpuquartet.files import check_paths
 from gpuquartet.messages import log, progress
@@ -23,10 +24,28 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--individuals", type=int, default=1, metavar="N", help="individuals per species (default 1)")
     add("--missing", type=float, default=0.0, metavar="P", help="chance that a gene lacks a species")
     add("--sites", type=int, metavar="N", help="imitate trees estimated from N sites: supports and errors")
+    event: dict[str, Any] = {
+        "nargs": 3,
+        "action": "append",
+        "default": [],
+        "metavar": ("FROM", "INTO", "SHARE"),
+    }
+    add("--flow", **event, help="a pulse of gene flow; A,B is the branch above their ancestor (repeatable)")
+    add("--contamination", **event, help="this share of genes has FROM's sequence as INTO's (repeatable)")
+    add("--transfers", type=float, default=0.0, metavar="N", help="mean horizontal transfers per gene")
+    add("--rate-spread", type=float, default=0.0, metavar="SD", help="of the log rates of branches")
+    add("--size-spread", type=float, default=0.0, metavar="SD", help="of the log sizes of populations")
     add("--seed", type=int, default=1, metavar="N", help="seed of the random numbers (default 1)")
     add("-o", "--output", metavar="FILE", help="write the gene trees here, not to standard output")
     add("--species-output", metavar="FILE", help="write the true species tree here")
     add("--map-output", metavar="FILE", help="write the map from individuals to species here")
+
+
+def _event(words: list[str]) -> tuple[str, str, Any]:
+    """A share that is no number is left for the model to refuse."""
+    with suppress(ValueError):
+        return words[0], words[1], float(words[2])
+    return words[0], words[1], words[2]
 
 
 def run(args: Namespace) -> None:
@@ -48,6 +67,11 @@ def run(args: Namespace) -> None:
         branch_length=args.branch_length,
         sites=args.sites,
         seed=args.seed,
+        flow=map(_event, args.flow),
+        contamination=map(_event, args.contamination),
+        transfers=args.transfers,
+        rate_spread=args.rate_spread,
+        size_spread=args.size_spread,
     )
     with ExitStack() as files, progress("simulating", args.genes, "gene") as advance:
         if args.species_output is not None:

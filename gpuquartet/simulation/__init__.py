@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from gpuquartet.io.read.reader import parse
 from gpuquartet.memory import require_memory
-from gpuquartet.simulation.coalescent import BYTES_PER_LEAF, Coalescent
+from gpuquartet.simulation.coalescent import BYTES_PER_LEAF, Coalescent, Event
 from gpuquartet.trees.genes import GeneTrees
 
 
@@ -37,6 +38,11 @@ def simulate(
     branch_length: float | None = None,
     sites: int | None = None,
     seed: int = 1,
+    flow: Iterable[Event] = (),
+    contamination: Iterable[Event] = (),
+    transfers: float = 0.0,
+    rate_spread: float = 0.0,
+    size_spread: float = 0.0,
 ) -> Simulation:
     """Simulate gene trees under the multispecies coalescent.
 
@@ -59,6 +65,19 @@ def simulate(
         supports and errors. By default the genes are true, rooted and in coalescent units.
     seed
         The seed of the random numbers. With the same seed, more genes extend the same series.
+    flow
+        Pulses of gene flow, each as ``(donor, recipient, share)``. Halfway through the time that the two
+        branches share, each lineage of the recipient comes from the donor with this chance. Several names,
+        in a list or with commas, mean the branch above their common ancestor.
+    contamination
+        Each as ``(source, victim, share)``: this share of genes has the source's sequence under the
+        victim's name.
+    transfers
+        The mean number of horizontal transfers in a gene, between random branches of the same time.
+    rate_spread
+        The standard deviation of the logarithm of each branch's rate, which is the same in all genes.
+    size_spread
+        That of each branch's population size. The true tree's lengths are divided by the sizes.
 
     Returns
     -------
@@ -69,7 +88,7 @@ def simulate(
     ------
     InputError
         If a number is out of range, a given tree lacks an internal branch's length or comes with a
-        ``branch_length``, or the genes would not fit in memory.
+        ``branch_length``, flow joins branches that share no time, or the genes would not fit in memory.
 
     Examples
     --------
@@ -78,6 +97,8 @@ def simulate(
     (200, ('t1', 't2', 't3', 't4', 't5', 't6'))
     >>> gq.simulate("((A,B):2,(C,D):1);", 5, individuals=2).genes.individuals[:3]
     ('A_1', 'A_2', 'B_1')
+    >>> len(gq.simulate("((A,B):2,(C,D):2);", 50, flow=[("C", "B", 0.2)]).genes)
+    50
     """
     model = Coalescent(
         taxa,
@@ -87,6 +108,11 @@ def simulate(
         branch_length=branch_length,
         sites=sites,
         seed=seed,
+        flow=flow,
+        contamination=contamination,
+        transfers=transfers,
+        rate_spread=rate_spread,
+        size_spread=size_spread,
     )
     require_memory(
         BYTES_PER_LEAF * genes * len(model.species_of),

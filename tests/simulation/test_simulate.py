@@ -177,3 +177,81 @@ def test_bad_settings_give_one_message_and_no_file(capsys, tmp_path, words, mess
 def test_settings_of_the_wrong_type(setting):
     with pytest.raises(gq.InputError):
         gq.simulate(5, 5, **setting)
+
+
+SEPARATED = "((A:30,B:30):30,(C:30,D:30):30);"
+
+
+def joined(genes, first, second):
+    """How many genes have this pair on one side of their quartet."""
+    others = sorted(set("ABCD") - {first, second})
+    own = distances(genes, first, second) + distances(genes, *others)
+    crossed = distances(genes, first, others[0]) + distances(genes, second, others[1])
+    return int((own < crossed - 1e-3).sum())
+
+
+def test_a_pulse_moves_its_share_of_lineages_halfway_through_the_shared_time():
+    genes, _ = gq.simulate(SEPARATED, 2000, flow=[("C", "B", 0.3)])
+    apart = distances(genes, "B", "C")
+    assert_share((apart < 100).sum(), 2000, 0.3)
+    assert_mean(apart[apart < 100], 2 * (15 + 1))
+    assert (distances(genes, "A", "C") > 120).all()
+
+
+def test_a_pulse_may_join_the_branches_above_clades():
+    genes, _ = gq.simulate(SEPARATED, 1000, flow=[("A,B", ["C", "D"], 0.25)])
+    assert_share((distances(genes, "A", "D") < 120).sum(), 1000, 0.25)
+
+
+def test_pulses_of_no_share_leave_the_coalescent_as_it_is():
+    genes, _ = gq.simulate("((A:1,B:1):0.4,(C:1,D:1):0.4);", 3000, flow=[("A,B", "C,D", 0), ("A", "C", 0)])
+    assert_share(joined(genes, "A", "C"), 3000, math.exp(-0.8) / 3)
+
+
+def test_a_contaminated_sequence_is_its_source_s():
+    genes, _ = gq.simulate(SEPARATED, 2000, contamination=[("C", "B", 0.15)])
+    assert_share((distances(genes, "B", "C") == 0).sum(), 2000, 0.15)
+    assert (distances(genes, "A", "C") > 120).all()
+
+
+def test_transfers_bring_conflict_and_keep_the_clock():
+    genes, _ = gq.simulate(SEPARATED, 500, transfers=1)
+    assert 50 < joined(genes, "A", "C") + joined(genes, "A", "D") < 300
+    _, middle, longest = np.sort([distances(genes, *pair) for pair in ("AB", "AC", "BC")], axis=0)
+    assert np.allclose(middle, longest)
+
+
+def test_rates_are_alike_in_all_genes_and_sizes_keep_the_times():
+    plain, rates, sizes = (
+        gq.simulate(SEPARATED, 300, **options) for options in ({}, {"rate_spread": 1}, {"size_spread": 0.3})
+    )
+    assert rates.species_tree == plain.species_tree != sizes.species_tree
+    apart = distances(rates.genes, "A", "B")
+    assert abs(np.log(apart.mean() / 62)) > 0.1 > np.subtract(*np.log(np.percentile(apart, [75, 25])))
+    assert 60 < distances(sizes.genes, "A", "B").min() < 60.2
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--flow A A,B 0.1", "live at the same time"),
+        ("--flow A A 0.1", "live at the same time"),
+        ("--flow A X 0.1", "X, which is not in the species tree"),
+        ("--flow A C half", "from 0 to 1"),
+        ("--contamination A,B C 0.1", "two single species"),
+        ("--contamination A C nan", "from 0 to 1"),
+        ("--transfers -1", "--transfers must be at least 0"),
+        ("--size-spread inf", "--size-spread must be at least 0"),
+    ],
+)
+def test_bad_events_give_one_message(capsys, words, message):
+    assert main(["simulate", "--tree", SEPARATED, *words.split()]) != 0
+    assert message in capsys.readouterr().err
+
+
+def test_a_seed_gives_the_genes_that_it_gave_in_version_1(capsys):
+    assert main("simulate --taxa 5 --genes 2 --sites 200 --missing 0.1 --seed 7".split()) == 0
+    assert capsys.readouterr().out == (
+        "((t4:0.007269,t1:0.002858)100:0.04118,t2:0.1112,t3:0.1681);\n"
+        "(t5:0.008532,t3:0.005348,(t2:0.01801,(t4:0.01098,t1:0.005289)97:0.008781)100:0.1064);\n"
+    )

@@ -2,6 +2,7 @@
 
 #include "host/simulation/coalescent.hpp"
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
@@ -42,21 +43,9 @@ class Random {
   uint64_t state_;
 };
 
-struct Model {
-  // The species tree in postorder, with lengths in coalescent units.
-  std::vector<int> parent, taxon;
-  std::vector<double> length;
-  // Newick labels, `individuals` of them for each species in turn.
-  std::vector<std::string> labels;
-  int individuals;
-  double missing;
-  // The alignment length behind the estimation error; 0 for true gene trees.
-  int64_t sites;
-};
-
 class Gene {
  public:
-  Gene(const Model& model, uint64_t seed) : model_(model), random_(seed) {
+  Gene(const CoalescentModel& model, uint64_t seed) : model_(model), random_(seed) {
     coalesce(sampled_species());
     if (model.sites > 0) {
       unroot();
@@ -102,9 +91,10 @@ class Gene {
   };
 
   std::vector<bool> sampled_species() {
-    std::vector<bool> sampled(model_.labels.size() / model_.individuals);
+    std::vector<bool> sampled(model_.missing.size());
     int count = 0;
-    for (auto&& present : sampled) count += (present = random_.uniform() >= model_.missing);
+    for (size_t species = 0; species < sampled.size(); ++species)
+      count += (sampled[species] = random_.uniform() >= model_.missing[species]);
     while (count < 4) {
       auto present = sampled[random_.below(sampled.size())];
       count += !present;
@@ -118,36 +108,65 @@ class Gene {
     return int(nodes_.size()) - 1;
   }
 
-  int end_random_lineage(std::vector<Lineage>& lineages, double now) {
+  int end_random_lineage(std::vector<Lineage>& lineages, double now, double rate) {
     std::swap(lineages[random_.below(lineages.size())], lineages.back());
     const Lineage ended = lineages.back();
     lineages.pop_back();
-    nodes_[ended.node].length += now - ended.since;
+    nodes_[ended.node].length += (now - ended.since) * rate;
     return ended.node;
   }
 
+  static bool is_victim(int species, const std::vector<Contaminant>& copies) {
+    return std::ranges::find(copies, species, &Contaminant::victim) != copies.end();
+  }
+
+  std::vector<Contaminant> contaminated(const std::vector<bool>& sampled) {
+    std::vector<Contaminant> copies;
+    for (const Contaminant& one : model_.contaminants)
+      if (random_.uniform() < one.chance && sampled[one.victim] && !is_victim(one.victim, copies))
+        copies.push_back(one);
+    return copies;
+  }
+
+  // The lineages that start in a species. Of a victim's individuals the first is contaminated: it starts in
+  // the source, and is identical to the first lineage there.
+  std::vector<Lineage> sample(int species, bool present, const std::vector<Contaminant>& copies) {
+    std::vector<Lineage> lineages;
+    for (int i = is_victim(species, copies); present && i < model_.individuals; ++i)
+      lineages.push_back({add({.label = species * model_.individuals + i}), 0});
+    for (const Contaminant& copy : copies) {
+      if (copy.source != species) continue;
+      const int leaf = add({.label = copy.victim * model_.individuals});
+      if (lineages.empty())
+        lineages.push_back({leaf, 0});
+      else
+        lineages[0].node = add({.children = {lineages[0].node, leaf}, .degree = 2});
+    }
+    return lineages;
+  }
+
   void coalesce(const std::vector<bool>& sampled) {
-    std::vector<std::vector<Lineage>> populations(model_.parent.size());
-    for (size_t branch = 0; branch < populations.size(); ++branch) {
-      std::vector<Lineage> lineages = std::move(populations[branch]);
-      const int species = model_.taxon[branch], above = model_.parent[branch];
-      if (species >= 0 && sampled[species])
-        for (int i = 0; i < model_.individuals; ++i)
-          lineages.push_back({add({.label = species * model_.individuals + i}), 0});
-      const double end = above < 0 ? std::numeric_limits<double>::infinity() : model_.length[branch];
+    const std::vector<Contaminant> copies = contaminated(sampled);
+    std::vector<std::vector<Lineage>> entering(model_.populations.size());
+    for (size_t index = 0; index < entering.size(); ++index) {
+      const auto [species, length, rate, parent, donor, inherited] = model_.populations[index];
+      std::vector<Lineage> lineages = std::move(entering[index]);
+      if (species >= 0) lineages = sample(species, sampled[species], copies);
+      const double end = parent < 0 ? std::numeric_limits<double>::infinity() : length;
       for (double now = 0; lineages.size() > 1;) {
         now += random_.exponential() / (0.5 * double(lineages.size()) * double(lineages.size() - 1));
         if (now > end) break;
-        const int left = end_random_lineage(lineages, now), right = end_random_lineage(lineages, now);
+        const int left = end_random_lineage(lineages, now, rate),
+                  right = end_random_lineage(lineages, now, rate);
         lineages.push_back({add({.children = {left, right}, .degree = 2}), now});
       }
-      if (above < 0) {
+      if (parent < 0) {
         root_ = lineages[0].node;
         return;
       }
       for (const Lineage& lineage : lineages) {
-        nodes_[lineage.node].length += end - lineage.since;
-        populations[above].push_back({lineage.node, 0});
+        nodes_[lineage.node].length += (end - lineage.since) * rate;
+        entering[donor >= 0 && random_.uniform() < inherited ? donor : parent].push_back({lineage.node, 0});
       }
     }
   }
@@ -191,33 +210,38 @@ class Gene {
     return count;
   }
 
-  const Model& model_;
+  const CoalescentModel& model_;
   Random random_;
   std::vector<Node> nodes_;
   int root_ = -1;
 };
 
-}  // namespace
-
-std::string simulate_genes(std::vector<int> parent, std::vector<int> taxon, std::vector<double> length,
-                           std::vector<std::string> labels, int individuals, double missing, int64_t sites,
-                           Input<uint64_t, 1> seeds, int threads) {
-  const Model model{
-      std::move(parent), std::move(taxon), std::move(length), std::move(labels), individuals, missing, sites};
-  const int nodes = int(model.parent.size());
-  require(nodes > 0 && int(model.taxon.size()) == nodes && int(model.length.size()) == nodes,
-          "the species tree's arrays differ in length");
-  require(individuals > 0 && model.labels.size() >= 4 * size_t(individuals), "too few labels");
-  std::vector<int> leaves_of(model.labels.size() / individuals);
-  for (int node = 0; node < nodes; ++node) {
+void check(const CoalescentModel& model) {
+  const int count = int(model.populations.size()), species = int(model.missing.size());
+  require(species >= 4 && model.individuals > 0 && model.labels.size() == size_t(species) * model.individuals,
+          "too few labels");
+  std::vector<int> leaves_of(species);
+  for (int index = 0; index < count; ++index) {
+    const Population& one = model.populations[index];
+    const auto follows = [&](int other) {
+      return index < other && other < count && model.populations[other].taxon < 0;
+    };
     require(
-        node == nodes - 1 ? model.parent[node] < 0 : node < model.parent[node] && model.parent[node] < nodes,
-        "the species tree is not in postorder");
-    require(model.taxon[node] < int(leaves_of.size()), "a species has no labels");
-    if (model.taxon[node] >= 0) ++leaves_of[model.taxon[node]];
+        (index == count - 1 ? one.parent < 0 : follows(one.parent)) && (one.donor < 0 || follows(one.donor)),
+        "the populations are not in order of time");
+    require(one.taxon < species, "a species has no labels");
+    if (one.taxon >= 0) ++leaves_of[one.taxon];
   }
   for (int leaves : leaves_of) require(leaves == 1, "every species must be one leaf");
+  for (const Contaminant& one : model.contaminants)
+    require(std::min(one.source, one.victim) >= 0 && std::max(one.source, one.victim) < species,
+            "a contaminant is no species");
+}
 
+}  // namespace
+
+std::string simulate_genes(const CoalescentModel& model, Input<uint64_t, 1> seeds, int threads) {
+  check(model);
   std::vector<std::string> lines(seeds.size());
   parallel_for(int64_t(lines.size()), threads,
                [&](int64_t gene, int) { lines[gene] = Gene(model, seeds(gene)).newick(); });
