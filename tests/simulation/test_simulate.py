@@ -250,7 +250,7 @@ def test_bad_events_give_one_message(capsys, words, message):
 
 
 def test_a_seed_gives_the_genes_that_it_gave_in_version_1(capsys):
-    assert main("simulate --taxa 5 --genes 2 --sites 200 --missing 0.1 --seed 7".split()) == 0
+    assert main(["simulate", "--taxa=5", "--genes=2", "--sites=200", "--missing=0.1", "--seed=7"]) == 0
     assert capsys.readouterr().out == (
         "((t4:0.007269,t1:0.002858)100:0.04118,t2:0.1112,t3:0.1681);\n"
         "(t5:0.008532,t3:0.005348,(t2:0.01801,(t4:0.01098,t1:0.005289)97:0.008781)100:0.1064);\n"
