@@ -61,27 +61,41 @@ def build(
     return tree
 
 
+def mean_distances(sums: Matrix, weights: Matrix) -> Matrix:
+    """From the results of ``path_sums``, which it uses up; NaN for a pair never seen together."""
+    with np.errstate(invalid="ignore"):
+        means = np.divide(sums, weights, out=sums if sums.flags.writeable else None)
+    np.fill_diagonal(means, 0)
+    return means
+
+
 def require_connected(matrix: Matrix, names: Sequence[str]) -> None:
     """Refuse a matrix in which no chain of known distances links some taxa to the others."""
     if not np.isnan(matrix[0]).any():
         return
-    unreached = np.ones(len(matrix), bool)
-    groups = []
-    while unreached.any():
-        group = [int(unreached.argmax())]
-        unreached[group] = False
+    group_of = np.full(len(matrix), -1)
+    for first in range(len(matrix)):
+        if group_of[first] >= 0:
+            continue
+        group_of[first] = first
+        group = [first]
         for taxon in group:
-            linked = np.flatnonzero(unreached & ~np.isnan(matrix[taxon]))
-            unreached[linked] = False
+            linked = np.flatnonzero((group_of < 0) & ~np.isnan(matrix[taxon]))
+            group_of[linked] = first
             group.extend(linked.tolist())
-        groups.append(group)
-    if len(groups) == 1:
+    require_one_group(group_of, names)
+
+
+def require_one_group(group_of: NDArray[np.int64], names: Sequence[str]) -> None:
+    """The same, given a number for each taxon that only those linked to it share."""
+    sizes = np.bincount(group_of)
+    if (groups := np.count_nonzero(sizes)) == 1:
         return
-    groups.remove(max(groups, key=len))
-    apart = sorted(names[taxon] for group in groups for taxon in group)
+    largest = group_of[sizes[group_of].argmax()]
+    apart = sorted(names[taxon] for taxon in np.flatnonzero(group_of != largest).tolist())
     shown = ", ".join(apart[:_NAMES_SHOWN]) + (", ..." if len(apart) > _NAMES_SHOWN else "")
     raise InputError(
-        f"the taxa fall into {len(groups) + 1} groups that no gene connects, so they cannot be placed in one "
+        f"the taxa fall into {groups} groups that no gene connects, so they cannot be placed in one "
         f"tree; {len(apart)} of {len(names)} are outside the largest group ({shown}). Check that names are "
         "spelled alike in all genes, add genes that overlap the groups, or analyse each group alone"
     )

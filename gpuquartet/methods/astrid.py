@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from _gpuquartet.builders import LeafPaths
 
-from gpuquartet.builders.distance import Matrix, build, require_connected
+from gpuquartet.backends.cpu import CpuBackend
+from gpuquartet.builders.distance import Matrix, build, mean_distances, require_connected, require_one_group
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import EdgeWeights, Kernels
@@ -14,20 +16,18 @@ if TYPE_CHECKING:
     from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
+# Beyond this, a starting tree is quicker to build by regions than from the whole matrix.
+MOST_TAXA_FOR_MATRIX = 1500
+
 
 def mean_paths(kernels: Kernels, edges: EdgeWeights) -> Matrix:
     """The mean of ``path_sums`` over genes, on the host; NaN for a pair never seen together."""
-    sums, weights = map(kernels.backend.to_host, kernels.path_sums(edges))
-    with np.errstate(invalid="ignore"):
-        means = np.divide(sums, weights, out=sums if sums.flags.writeable else None)
-    np.fill_diagonal(means, 0)
-    return means
+    return mean_distances(*map(kernels.backend.to_host, kernels.path_sums(edges)))
 
 
 def tree_of_matrix(kernels: Kernels, matrix: Matrix, builder: str, thorough: bool = True) -> SpeciesTree:
     """Build a tree, using up the matrix. Taxa that the genes do not connect are an error."""
-    # A resample may well lose a rare taxon. Placing it arbitrarily lowers the support, as it should.
-    if np.array_equal(kernels.weight, kernels.genes.weight):
+    if _must_connect(kernels):
         require_connected(matrix, kernels.taxa)
     return build(matrix, builder, kernels.backend.threads, overwrite=True, thorough=thorough)
 
@@ -64,4 +64,17 @@ def njst(kernels: Kernels, options: MethodOptions) -> SpeciesTree:
 def starting_tree(kernels: Kernels, weighting: Weighting) -> SpeciesTree:
     """Where a quartet search begins: weighted ASTRID's tree if the weighting uses supports, else ASTRID's."""
     edges: EdgeWeights = "support" if weighting in ("hybrid", "support") else "count"
-    return tree_of_matrix(kernels, mean_paths(kernels, edges), "bme", thorough=False)
+    if len(kernels.taxa) <= MOST_TAXA_FOR_MATRIX:
+        return tree_of_matrix(kernels, mean_paths(kernels, edges), "bme", thorough=False)
+    from gpuquartet.builders.regions import RegionBuilder
+
+    host = CpuBackend(kernels.backend.threads)
+    paths = LeafPaths.of(kernels.genes, kernels.weight, edges == "support", host.threads)
+    if _must_connect(kernels):
+        require_one_group(paths.linked_groups(), kernels.taxa)
+    return RegionBuilder(kernels.weight, host.isa, host.threads).tree(paths)
+
+
+def _must_connect(kernels: Kernels) -> bool:
+    """A resample may well lose a rare taxon. Placing it arbitrarily lowers the support, as it should."""
+    return np.array_equal(kernels.weight, kernels.genes.weight)

@@ -11,6 +11,8 @@ void gq::bind_cpu(nb::module_ module) {
   module.def("path_buffer_size", &paths::buffer_size, "species"_a);
   module.def("path_sums", &paths::path_sums, "genes"_a, "weight"_a, "edges"_a, "given"_a.none(), "sums"_a,
              "buffer"_a, "isa"_a, "threads"_a, WithoutGil());
+  module.def("leaf_path_sums", &paths::leaf_path_sums, "paths"_a, "weight"_a, "sums"_a, "buffer"_a, "isa"_a,
+             WithoutGil());
   module.def("group_quartets", &group_quartets, "schedule"_a, "order"_a, "ranges"_a, "gene_weight"_a,
              "reducer"_a, "wide_counts"_a, "fan_out"_a, "isa"_a, "threads"_a, WithoutGil());
   module.def("local_posteriors", &local_posteriors, "counts"_a, "rate"_a, "threads"_a, WithoutGil());

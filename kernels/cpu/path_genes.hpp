@@ -19,9 +19,9 @@ struct Problem {
   int32_t species;
   Edges edges;
   const float* given;
-
-  int32_t strips() const { return (species + kStrip - 1) / kStrip; }
 };
+
+constexpr int64_t strips_of(int64_t species) { return (species + kStrip - 1) / kStrip; }
 
 // Each species' column. Following the largest gene puts relatives in one strip, which shortens its sweeps.
 inline std::vector<int32_t> choose_columns(const Problem& problem) {
@@ -66,7 +66,18 @@ class SweptGene {
       // In postorder, the node before a leaf tops the subtree that holds the previous leaf.
       meeting_[position] = node == 0 ? 0 : 2 * scale * scratch.node_depth[gene.parent[node - 1]];
     }
-    sort_into_strips(problem, column_of, scratch);
+    sort_into_strips(column_of, scratch);
+  }
+
+  void assign(std::span<const builders::PathLeaf> gene, double weight, const std::vector<int32_t>& column_of,
+              Scratch& scratch) {
+    species_.resize(gene.size()), depth_.resize(gene.size()), meeting_.resize(gene.size());
+    for (size_t position = 0; position < gene.size(); ++position) {
+      species_[position] = gene[position].taxon;
+      depth_[position] = weight * gene[position].depth;
+      meeting_[position] = 2 * weight * gene[position].meeting;
+    }
+    sort_into_strips(column_of, scratch);
   }
 
   Leaves leaves() const {
@@ -114,15 +125,15 @@ class SweptGene {
     return 1;
   }
 
-  void sort_into_strips(const Problem& problem, const std::vector<int32_t>& column_of, Scratch& scratch) {
+  void sort_into_strips(const std::vector<int32_t>& column_of, Scratch& scratch) {
     const int32_t count = species_.size();
-    strip_start_.assign(problem.strips() + 1, 0);
+    strip_start_.assign(strips_of(column_of.size()) + 1, 0);
     for (const int32_t species : species_) ++strip_start_[uint32_t(column_of[species]) / kStrip + 1];
     std::partial_sum(strip_start_.begin(), strip_start_.end(), strip_start_.begin());
     scratch.next_in_strip = strip_start_;
-    scratch.copies.resize(problem.species);
+    scratch.copies.resize(column_of.size());
     columns_.resize(count);
-    complete_ = count == problem.species;
+    complete_ = count == std::ssize(column_of);
     for (int32_t position = 0; position < count; ++position) {
       const uint32_t column = column_of[species_[position]];
       const int32_t copy = scratch.copies[species_[position]]++;

@@ -13,49 +13,55 @@ namespace {
 // Genes are prepared in batches that stay in cache while every strip reads them.
 constexpr int64_t kNodesPerBatch = 1 << 17;
 constexpr int64_t kFewestGenesPerBatch = 48;
-constexpr int64_t kGenesPerTask = 8;
+constexpr int kThreadsPerBatch = 4;
 constexpr int64_t kPairsWorthThreads = 1 << 22;
 
 class PathSums {
  public:
-  PathSums(const Problem& problem, Cells* cells, Isa isa, int threads)
-      : problem_(problem),
-        n_(problem.species),
-        cells_(cells),
+  // The buffer arrives zeroed, and holds the cells.
+  PathSums(std::vector<int32_t> column_of, const double* weight, Output<double, 1> buffer, Isa isa,
+           int threads)
+      : n_(column_of.size()),
+        strips_(strips_of(n_)),
+        weight_(weight),
         isa_(isa),
-        threads_(problem.genes.count * n_ * n_ < kPairsWorthThreads ? 1 : threads),
-        column_of_(choose_columns(problem)),
-        whole_rows_(problem.strips() * n_),
-        depth_sums_(n_) {}
+        threads_(threads),
+        column_of_(std::move(column_of)),
+        whole_rows_(strips_ * n_),
+        depth_sums_(n_) {
+    require(buffer.size() >= buffer_size(n_), "the buffer is too small");
+    void* cells = buffer.data();
+    size_t space = buffer.size() * sizeof(double);
+    cells_ = static_cast<Cells*>(std::align(alignof(Cells), 0, cells, space));
+  }
 
-  void add_genes() {
-    const GenesView& genes = problem_.genes;
+  // assign(swept, gene, column_of, scratch) prepares one of the counted genes, which have so many nodes.
+  template <class Assign>
+  void add_genes(const std::vector<int64_t>& counted, int64_t nodes, Assign assign) {
+    // Each thread's share of a batch must outweigh the cost of starting it.
     const int64_t batch_size =
-        std::max(kFewestGenesPerBatch, kNodesPerBatch * genes.count / (genes.start[genes.count] + 1));
-    std::vector<int64_t> counted;
-    for (int64_t gene = 0; gene < problem_.genes.count; ++gene) {
-      if (problem_.weight[gene] != 0) counted.push_back(gene);
-    }
+        std::max(kFewestGenesPerBatch, kNodesPerBatch * std::ssize(counted) / (nodes + 1)) *
+        (1 + threads_ / kThreadsPerBatch);
     std::vector<SweptGene> batch;
     std::vector<Scratch> scratch(threads_);
     for (int64_t start = 0; start < std::ssize(counted); start += batch_size) {
       const int64_t size = std::min(batch_size, std::ssize(counted) - start);
       batch.resize(size);
-      parallel_for((size + kGenesPerTask - 1) / kGenesPerTask, threads_, [&](int64_t task, int worker) {
-        for (int64_t i = task * kGenesPerTask; i < std::min(size, (task + 1) * kGenesPerTask); ++i) {
-          batch[i].assign(problem_, counted[start + i], column_of_, scratch[worker]);
-        }
+      parallel_for(size, threads_, [&](int64_t i, int worker) {
+        assign(batch[i], counted[start + i], column_of_, scratch[worker]);
       });
-      parallel_for(problem_.strips() + 1, threads_, [&](int64_t task, int) {
+      parallel_for(strips_ + 1, threads_, [&](int64_t task, int) {
         task == 0 ? add_margins(batch, &counted[start]) : sweep(batch, task - 1);
       });
     }
   }
 
-  void write_sums(double* sums) const {
+  void write_sums(Output<double, 2> matrix) const {
+    require(matrix.shape(0) == size_t(n_) && matrix.shape(1) == size_t(n_), "the sums do not fit");
+    double* const sums = matrix.data();
     std::vector<int32_t> species_in(n_);
     for (int32_t species = 0; species < n_; ++species) species_in[column_of_[species]] = species;
-    parallel_for(problem_.strips(), threads_, [&](int64_t strip, int) {
+    parallel_for(strips_, threads_, [&](int64_t strip, int) {
       constexpr int64_t kRowsInCache = 64;
       for (int64_t start = 0; start < n_; start += kRowsInCache) {
         for (int64_t lane = 0; lane < std::min<int64_t>(kStrip, n_ - strip * kStrip); ++lane) {
@@ -81,7 +87,7 @@ class PathSums {
       return;
     }
     std::vector<std::vector<Cells>> scratch(threads_);
-    parallel_for(problem_.strips(), threads_, [&](int64_t strip, int worker) {
+    parallel_for(strips_, threads_, [&](int64_t strip, int worker) {
       const int64_t first = strip * kStrip;
       std::vector<Cells>& rows = scratch[worker];
       rows.assign(n_ - first, Cells{});
@@ -99,7 +105,7 @@ class PathSums {
   }
 
  private:
-  int64_t padded() const { return int64_t(problem_.strips()) * kStrip; }
+  int64_t padded() const { return strips_ * kStrip; }
 
   void sweep(const std::vector<SweptGene>& batch, int32_t strip) {
     for (const SweptGene& gene : batch) {
@@ -118,7 +124,7 @@ class PathSums {
     for (size_t i = 0; i < batch.size(); ++i) {
       const Leaves leaves = batch[i].leaves();
       if (batch[i].complete()) {
-        complete_weight_ += problem_.weight[indices[i]];
+        complete_weight_ += weight_[indices[i]];
         for (int32_t leaf = 0; leaf < leaves.count; ++leaf)
           depth_sums_[leaves.species[leaf]] += leaves.depth[leaf];
         continue;
@@ -126,7 +132,7 @@ class PathSums {
       const int64_t group = partial_genes_ / kGenesPerCode, bit = partial_genes_ % kGenesPerCode;
       partial_weight_.resize((group + 1) * kGenesPerCode);
       codes_.resize((group + 1) * padded());
-      partial_weight_[partial_genes_++] = problem_.weight[indices[i]];
+      partial_weight_[partial_genes_++] = weight_[indices[i]];
       for (int32_t leaf = 0; leaf < leaves.count; ++leaf)
         codes_[group * padded() + leaves.species[leaf]] |= 1 << bit;
     }
@@ -134,7 +140,7 @@ class PathSums {
 
   template <class Combine>
   void symmetrise(double* matrix, Combine combine) const {
-    parallel_for(problem_.strips(), threads_, [&](int64_t strip, int) {
+    parallel_for(strips_, threads_, [&](int64_t strip, int) {
       const int64_t first = strip * kStrip, last = std::min(n_, first + kStrip);
       for (int64_t j = first; j < n_; ++j) {
         for (int64_t i = first; i < std::min(j, last); ++i) {
@@ -145,9 +151,9 @@ class PathSums {
     });
   }
 
-  const Problem problem_;
-  const int64_t n_;
-  Cells* const cells_;
+  const int64_t n_, strips_;
+  const double* const weight_;
+  Cells* cells_;
   const Isa isa_;
   const int threads_;
   const std::vector<int32_t> column_of_;
@@ -179,14 +185,36 @@ void path_sums(const Genes& genes, Input<double, 1> weight, const std::string& e
   require(problem.edges != Edges::given || (given && int64_t(given->shape(0)) == problem.genes.count &&
                                             int64_t(given->shape(1)) == problem.genes.width),
           "edge weights must have the shape of the gene tensors");
-  require(sums.shape(0) == n && sums.shape(1) == n && buffer.size() >= buffer_size(n),
-          "the outputs do not fit");
-  void* cells = buffer.data();
-  size_t space = buffer.size() * sizeof(double);
-  std::align(alignof(Cells), 0, cells, space);
-  PathSums kernel(problem, static_cast<Cells*>(cells), isa_named(isa), std::max(threads, 1));
-  kernel.add_genes();
-  kernel.write_sums(sums.data());
+  std::vector<int64_t> counted;
+  for (int64_t gene = 0; gene < genes.count; ++gene) {
+    if (weight(gene) != 0) counted.push_back(gene);
+  }
+  PathSums kernel(choose_columns(problem), weight.data(), buffer, isa_named(isa),
+                  genes.count * int64_t(n * n) < kPairsWorthThreads ? 1 : std::max(threads, 1));
+  kernel.add_genes(counted, genes.start[genes.count],
+                   [&](SweptGene& swept, int64_t gene, const auto& column_of, Scratch& scratch) {
+                     swept.assign(problem, gene, column_of, scratch);
+                   });
+  kernel.write_sums(sums);
+  kernel.write_weights(buffer.data());
+}
+
+void leaf_path_sums(const builders::LeafPaths& paths, Input<double, 1> weight, Output<double, 2> sums,
+                    Output<double, 1> buffer, const std::string& isa) {
+  require(weight.size() == paths.genes.size(), "there must be one weight for each gene");
+  std::vector<int64_t> counted;
+  int64_t leaves = 0;
+  for (size_t gene = 0; gene < weight.size(); ++gene) {
+    if (paths.genes[gene].size() > 1) counted.push_back(gene), leaves += paths.genes[gene].size();
+  }
+  std::vector<int32_t> columns(paths.taxa);
+  std::iota(columns.begin(), columns.end(), 0);
+  PathSums kernel(std::move(columns), weight.data(), buffer, isa_named(isa), 1);
+  kernel.add_genes(counted, 2 * leaves,
+                   [&](SweptGene& swept, int64_t gene, const auto& column_of, Scratch& scratch) {
+                     swept.assign(paths.genes[gene], weight(gene), column_of, scratch);
+                   });
+  kernel.write_sums(sums);
   kernel.write_weights(buffer.data());
 }
 

@@ -13,6 +13,7 @@
 #include <cstdint>
 
 #include "cpu/isa.hpp"
+#include "host/builders/leaf_paths.hpp"
 
 namespace gq::paths {
 
@@ -67,6 +68,9 @@ size_t buffer_size(size_t species);
 void path_sums(const Genes& genes, Input<double, 1> weight, const std::string& edges,
                std::optional<Input<float, 2>> given, Output<double, 2> sums, Output<double, 1> buffer,
                const std::string& isa, int threads);
+// The same on one thread. It is quickest if relatives have neighbouring numbers.
+void leaf_path_sums(const builders::LeafPaths& paths, Input<double, 1> weight, Output<double, 2> sums,
+                    Output<double, 1> buffer, const std::string& isa);
 
 }  // namespace paths
 }  // namespace gq

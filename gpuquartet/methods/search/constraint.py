@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 from _gpuquartet.search import Splits
 
 from gpuquartet.methods.search.objective import taxon_hashes
 from gpuquartet.trees.species import SpeciesTree
+
+# The median place of up to so many of a clade's taxa stands for the clade.
+_TAXA_CONSULTED = 32
 
 
 class Constraint:
@@ -23,55 +28,61 @@ class Constraint:
         backbone, guide = (
             t.rooted_above(int(np.flatnonzero(t.taxon == anchor)[0])) for t in (self.tree, guide)
         )
-        parent, taxon = _resolved(backbone, guide)
-        _graft_missing(parent, taxon, guide)
-        edges = [(node, above) for node, above in enumerate(parent) if above >= 0]
-        return SpeciesTree.from_edges(edges, taxon, backbone.root)
+        return _with_missing(_resolved(backbone, guide), guide)
 
 
-def _depths(parent: list[int]) -> list[int]:
-    depth = [0 if above < 0 else -1 for above in parent]
-    for node in range(len(parent)):
-        path = []
-        while depth[node] < 0:
-            path.append(node)
-            node = parent[node]
-        for below in reversed(path):
-            depth[below] = depth[parent[below]] + 1
-    return depth
+class _CommonAncestors:
+    """In postorder, that of two leaves is the last of those of the neighbouring leaves between them."""
+
+    def __init__(self, tree: SpeciesTree) -> None:
+        leaves = np.flatnonzero(tree.taxon >= 0)
+        # Row k holds the last of each 2^k. The node before a leaf tops the subtree of the previous leaf.
+        self._rows = [tree.parent[leaves[1:] - 1]]
+        while (step := 1 << len(self._rows) - 1) < len(self._rows[-1]):
+            self._rows.append(np.maximum(self._rows[-1][:-step], self._rows[-1][step:]))
+
+    def of(self, first: int, last: int) -> int:
+        """From two different places in the leaf order."""
+        k = (last - first).bit_length() - 1
+        return max(self._rows[k].item(first), self._rows[k].item(last - (1 << k)))
 
 
-def _resolved(backbone: SpeciesTree, guide: SpeciesTree) -> tuple[list[int], list[int]]:
-    """Parents and taxa of the backbone, each polytomy resolved as the guide resolves one taxon per child."""
-    position = np.argsort(guide.leaf_order)
-    # The depth of the common ancestor of each leaf and the one before it.
-    gap = np.zeros(len(position), int)
-    for children, depth in zip(guide.children, _depths(guide.parent.tolist()), strict=True):
-        gap[guide.spans[children[1:], 0]] = depth
+def _of_parents(parent: list[int], taxon: list[int], root: int) -> SpeciesTree:
+    return SpeciesTree.from_edges([edge for edge in enumerate(parent) if edge[1] >= 0], taxon, root)
+
+
+def _resolved(backbone: SpeciesTree, guide: SpeciesTree) -> SpeciesTree:
+    """The backbone, each polytomy resolved as the guide resolves one taxon per child."""
+    position, ancestors = np.argsort(guide.leaf_order), _CommonAncestors(guide)
     parent, taxon = backbone.parent.tolist(), backbone.taxon.tolist()
+
+    def typical_place(child: int) -> int:
+        clade = backbone.clade(child)
+        places = sorted(position[clade[:: len(clade) // _TAXA_CONSULTED + 1]].tolist())
+        return int(places[len(places) // 2])
+
     for node, children in enumerate(backbone.children):
         if len(children) < 3:
             continue
-        places = sorted(
-            (np.sort(position[backbone.clade(child)])[backbone.spans[child, 1] // 2], child)
-            for child in children
-        )
-        tops = [child for _, child in places]
-        gaps = [gap[a + 1 : b + 1].min() for (a, _), (b, _) in zip(places, places[1:], strict=False)]
-        while len(tops) > 2:
-            closest = gaps.index(max(gaps))
-            parent[tops[closest]] = parent[tops[closest + 1]] = len(parent)
-            tops[closest : closest + 2] = [len(parent)]
-            del gaps[closest]
-            parent.append(node)
-            taxon.append(-1)
-    return parent, taxon
+        places, tops = zip(*sorted((typical_place(child), child) for child in children), strict=True)
+        meetings = [ancestors.of(*pair) for pair in pairwise(places)]
+        # Subtrees wait, with the guide's node where they meet the next, until a higher meeting comes.
+        waiting: list[tuple[int, int]] = []
+        for top, meeting in zip(tops, [*meetings, len(guide)], strict=True):
+            while waiting and waiting[-1][1] < meeting:
+                parent[waiting.pop()[0]] = parent[top] = len(parent)
+                top = len(parent)
+                parent.append(node)
+                taxon.append(-1)
+            waiting.append((top, meeting))
+    return _of_parents(parent, taxon, backbone.root)
 
 
-def _graft_missing(parent: list[int], taxon: list[int], guide: SpeciesTree) -> None:
+def _with_missing(backbone: SpeciesTree, guide: SpeciesTree) -> SpeciesTree:
     """Add the guide's other clades, each above the common ancestor of the backbone taxa in its sister."""
-    backbone_parent, depth = parent.copy(), _depths(parent)
-    backbone_size = len(parent)
+    parent, taxon = backbone.parent.tolist(), backbone.taxon.tolist()
+    backbone_size, ancestors = len(backbone), _CommonAncestors(backbone)
+    first, last = backbone.spans[:, 0].tolist(), (backbone.spans.sum(axis=1) - 1).tolist()
     leaf_of = {leaf: node for node, leaf in enumerate(taxon) if leaf >= 0}
     highest = list(range(backbone_size))
 
@@ -93,6 +104,6 @@ def _graft_missing(parent: list[int], taxon: list[int], guide: SpeciesTree) -> N
         elif b >= backbone_size:
             highest[a] = new_node(-1, [highest[a], b], parent[highest[a]])
         else:
-            while a != b:
-                a, b = (backbone_parent[a], b) if depth[a] > depth[b] else (a, backbone_parent[b])
+            a = ancestors.of(min(first[a], first[b]), max(last[a], last[b]))
         image.append(a)
+    return _of_parents(parent, taxon, backbone.root)

@@ -3,6 +3,8 @@
 #include "host/builders/balanced.hpp"
 #include "host/builders/consensus.hpp"
 #include "host/builders/joining.hpp"
+#include "host/builders/leaf_paths.hpp"
+#include "host/builders/placement.hpp"
 
 void gq::bind_builders(nb::module_ module) {
   using namespace builders;
@@ -11,6 +13,15 @@ void gq::bind_builders(nb::module_ module) {
   module.def("fill_from_tree", &fill_from_tree, "matrix"_a, "gaps"_a, "parent"_a, "taxon"_a, "length"_a,
              "threads"_a, WithoutGil());
   module.def("shorten", &shorten, "matrix"_a, "start"_a, "table"_a, "kicks"_a, "threads"_a, WithoutGil());
+  module.def("best_edges", &best_edges, "parent"_a, "taxon"_a, "length"_a, "sums"_a, "weights"_a,
+             WithoutGil());
+  nb::class_<LeafPaths>(module, "LeafPaths")
+      .def_static("of", &LeafPaths::of, "genes"_a, "weight"_a, "use_support"_a, "threads"_a, WithoutGil())
+      .def_ro("taxa", &LeafPaths::taxa)
+      .def("subsets", &LeafPaths::subsets, "offsets"_a, "members"_a, "labels"_a, "threads"_a, WithoutGil())
+      .def("rough_order", &LeafPaths::rough_order, WithoutGil())
+      .def("company", &LeafPaths::company, WithoutGil())
+      .def("linked_groups", &LeafPaths::linked_groups, WithoutGil());
   module.def("tally_splits", &tally_splits, "genes"_a, "weight"_a, WithoutGil());
   module.def("split_concordance", &split_concordance, "genes"_a, "weight"_a, "parent"_a, "taxon"_a,
              WithoutGil());

@@ -4,6 +4,7 @@ import gpuquartet.trees.genes
 import numpy
 from numpy.typing import NDArray
 
+import _gpuquartet.builders
 import _gpuquartet.core
 
 
@@ -12,6 +13,8 @@ def available_isas() -> list[str]: ...
 def path_buffer_size(species: int) -> int: ...
 
 def path_sums(genes: gpuquartet.trees.genes.GeneTrees, weight: Annotated[NDArray[numpy.float64], dict(shape=(None,), order='C', device='cpu', writable=False)], edges: str, given: Annotated[NDArray[numpy.float32], dict(shape=(None, None), order='C', device='cpu', writable=False)] | None, sums: Annotated[NDArray[numpy.float64], dict(shape=(None, None), order='C', device='cpu')], buffer: Annotated[NDArray[numpy.float64], dict(shape=(None,), order='C', device='cpu')], isa: str, threads: int) -> None: ...
+
+def leaf_path_sums(paths: _gpuquartet.builders.LeafPaths, weight: Annotated[NDArray[numpy.float64], dict(shape=(None,), order='C', device='cpu', writable=False)], sums: Annotated[NDArray[numpy.float64], dict(shape=(None, None), order='C', device='cpu')], buffer: Annotated[NDArray[numpy.float64], dict(shape=(None,), order='C', device='cpu')], isa: str) -> None: ...
 
 def group_quartets(schedule: _gpuquartet.core.Schedule, order: Annotated[NDArray[numpy.int32], dict(shape=(None,), order='C', device='cpu', writable=False)], ranges: Annotated[NDArray[numpy.int32], dict(shape=(None, None, None, None), order='C', device='cpu', writable=False)], gene_weight: Annotated[NDArray[numpy.float64], dict(shape=(None,), order='C', device='cpu', writable=False)], reducer: _gpuquartet.core.Reducer, wide_counts: bool, fan_out: int, isa: str, threads: int) -> NDArray[numpy.float64]: ...
 
