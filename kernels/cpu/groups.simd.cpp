@@ -12,12 +12,22 @@ namespace {
 constexpr int kWidth = kLanes<double>;
 using Doubles = Vector<double>;
 
-// Blocks depend on the number of genes alone, so the order of additions does not depend on the threads.
-constexpr int64_t kMostBlocks = 64;
-constexpr int64_t kFewestGenesInBlock = 4;
+// Blocks of genes are summed in pairs, those sums in pairs, and so on. A thread may take any subtree of that
+// scheme, so there can be as many tasks as the threads need, and still one order of additions.
+constexpr int64_t block_size(int64_t genes) { return genes < 2048 ? 1 : 4; }
+constexpr int64_t kFewestTasks = 48;
+constexpr int64_t kTasksPerThread = 4;
+constexpr int64_t kBatchesPerTask = 64;
+// Work is counted in nodes read. A thread is worth starting for this much, and a query costs about so many.
+constexpr int64_t kWorkPerThread = 20'000;
+constexpr int64_t kWorkPerQuery = 30;
 
 struct Sums {
   Doubles of[4];
+
+  void add(const Sums& other) {
+    for (int c = 0; c < 4; ++c) of[c] += other.of[c];
+  }
 };
 
 // One thread's walk through the plan's parts, gene by gene.
@@ -35,7 +45,25 @@ class Walker {
     for (size_t level = 0; level < plan.levels.size(); ++level) levels_.emplace_back(room);
   }
 
-  // Adds a gene to the sums of every batch.
+  // Gives every batch its sum over `count` genes, a power of two, or as many of them as there are.
+  void sum_genes(int64_t first, int64_t count, Sums* sums) {
+    const int64_t genes = job_.schedule.genes(), batches = plan_.batches.size();
+    if (count <= block_size(genes)) {
+      std::fill_n(sums, batches, Sums{});
+      for (int64_t gene = first; gene < std::min(genes, first + count); ++gene) {
+        if (job_.gene_weight[gene] != 0 || job_.reducer == Reducer::per_gene) add_gene(gene, sums);
+      }
+      return;
+    }
+    sum_genes(first, count / 2, sums);
+    if (first + count / 2 >= genes) return;
+    std::vector<Sums>& later = halves_[std::countr_zero(uint64_t(count))];
+    later.resize(batches);
+    sum_genes(first + count / 2, count / 2, later.data());
+    for (int64_t batch = 0; batch < batches; ++batch) sums[batch].add(later[batch]);
+  }
+
+ private:
   void add_gene(int64_t gene, Sums* sums) {
     gene_ = gene;
     sums_ = sums;
@@ -47,7 +75,6 @@ class Walker {
     descend(levels_.size() - 1, 0);
   }
 
- private:
   void descend(size_t level, int64_t index) {
     const Part& part = plan_.levels[level][index];
     PartGene<Clade, Tagged>& gene = levels_[level];
@@ -109,6 +136,7 @@ class Walker {
   const Mask* const* masks_;  // Of each batch's kinds.
   std::vector<PartGene<Clade, Tagged>> levels_;
   GroupState<Lane, Topologies> stack_[kMaxStack];
+  std::vector<Sums> halves_[64];
   int64_t gene_ = 0;
   Sums* sums_ = nullptr;
 };
@@ -116,43 +144,52 @@ class Walker {
 template <class Walker>
 void run(const GroupJob& job, const QueryPlan& plan) {
   using Mask = typename Walker::Mask;
-  size_t weights = 0;
-  for (const QueryBatch& batch : plan.batches) weights += batch.masks.size();
-  std::vector<Mask> masks(weights / (4 * kWidth));
-  std::vector<const Mask*> masks_of;
-  Mask* mask = masks.data();
-  for (const QueryBatch& batch : plan.batches) {
-    masks_of.push_back(mask);
-    for (auto weight = batch.masks.begin(); weight != batch.masks.end(); ++mask) {
-      for (auto& group : mask->of) {
+  const int64_t genes = job.schedule.genes(), batches = plan.batches.size();
+  const auto for_each_batch = [&](auto work) {
+    parallel_for((batches + kBatchesPerTask - 1) / kBatchesPerTask, job.threads, [&](int64_t task, int) {
+      for (int64_t batch = task * kBatchesPerTask; batch < std::min(batches, (task + 1) * kBatchesPerTask);
+           ++batch)
+        work(batch);
+    });
+  };
+  std::vector<size_t> first_mask{0};
+  for (const QueryBatch& batch : plan.batches)
+    first_mask.push_back(first_mask.back() + batch.masks.size() / (4 * kWidth));
+  const std::unique_ptr<Mask[]> masks(new Mask[first_mask.back()]);
+  std::vector<const Mask*> masks_of(batches);
+  for_each_batch([&](int64_t batch) {
+    const double* weight = plan.batches[batch].masks.data();
+    masks_of[batch] = &masks[first_mask[batch]];
+    for (size_t mask = first_mask[batch]; mask < first_mask[batch + 1]; ++mask) {
+      for (auto& group : masks[mask].of) {
         for (int lane = 0; lane < kWidth; ++lane) group[lane] = typename Walker::Number(*weight++);
       }
     }
-  }
-
-  const bool per_gene = job.reducer == Reducer::per_gene;
-  const int64_t genes = job.schedule.genes(), batches = plan.batches.size();
-  const int64_t blocks = std::clamp<int64_t>(genes / kFewestGenesInBlock, 1, kMostBlocks);
-  std::vector<Sums> sums(blocks * batches);
-  std::vector<std::unique_ptr<Walker>> walkers(job.threads);
-  parallel_for(blocks, job.threads, [&](int64_t block, int worker) {
-    if (!walkers[worker]) walkers[worker] = std::make_unique<Walker>(job, plan, masks_of.data());
-    for (int64_t gene = block * genes / blocks; gene < (block + 1) * genes / blocks; ++gene) {
-      if (job.gene_weight[gene] != 0 || per_gene) walkers[worker]->add_gene(gene, &sums[block * batches]);
-    }
   });
-  if (per_gene) return;
+
+  const int64_t work = job.schedule.start.back() + kWorkPerQuery * job.queries.count * genes;
+  const int threads = int(std::clamp<int64_t>(work / kWorkPerThread, 1, job.threads));
+  const int64_t share = std::max<int64_t>(
+      std::bit_floor(uint64_t(genes / std::max(kFewestTasks, kTasksPerThread * threads))), block_size(genes));
+  const int64_t tasks = std::max<int64_t>((genes + share - 1) / share, 1);
+  const std::unique_ptr<Sums[]> sums(new Sums[tasks * batches]);
+  std::vector<std::unique_ptr<Walker>> walkers(threads);
+  parallel_for(tasks, threads, [&](int64_t task, int worker) {
+    if (!walkers[worker]) walkers[worker] = std::make_unique<Walker>(job, plan, masks_of.data());
+    walkers[worker]->sum_genes(task * share, share, &sums[task * batches]);
+  });
+  if (job.reducer == Reducer::per_gene) return;
 
   const int columns = columns_of(job.reducer);
-  for (int64_t block = 1; block < blocks; ++block) {
-    for (int64_t batch = 0; batch < batches; ++batch) {
-      for (int c = 0; c < columns; ++c) sums[batch].of[c] += sums[block * batches + batch].of[c];
+  for_each_batch([&](int64_t batch) {
+    for (int64_t half = 1; half < tasks; half *= 2) {
+      for (int64_t task = 0; task + half < tasks; task += 2 * half)
+        sums[task * batches + batch].add(sums[(task + half) * batches + batch]);
     }
-  }
-  for (int64_t query = 0; query < job.queries.count; ++query) {
-    for (int c = 0; c < columns; ++c)
-      job.out[query * columns + c] = sums[query / kWidth].of[c][query % kWidth];
-  }
+    for (int64_t query = batch * kWidth; query < std::min(job.queries.count, (batch + 1) * kWidth); ++query) {
+      for (int c = 0; c < columns; ++c) job.out[query * columns + c] = sums[batch].of[c][query % kWidth];
+    }
+  });
 }
 
 template <bool Tagged>
@@ -172,7 +209,7 @@ void run_cheapest(const GroupJob& job, const QueryPlan& plan) {
 
 void group_quartets(const GroupJob& job) {
   if (job.queries.count == 0) return;
-  const QueryPlan plan(job.queries, job.order, kWidth, job.fan_out);
+  const QueryPlan plan(job.queries, job.order, kWidth, job.fan_out, job.threads);
   job.schedule.tagged ? run_cheapest<true>(job, plan) : run_cheapest<false>(job, plan);
 }
 

@@ -6,6 +6,8 @@
 #include <span>
 #include <stdexcept>
 
+#include "host/core/parallel.hpp"
+
 namespace gq {
 namespace {
 
@@ -133,22 +135,24 @@ QueryBatch::QueryBatch(const QueryView& queries, int64_t first, int lanes) {
   }
 }
 
-QueryPlan::QueryPlan(const QueryView& queries, const int32_t* order, int lanes, int fan_out)
+QueryPlan::QueryPlan(const QueryView& queries, const int32_t* order, int lanes, int fan_out, int threads)
     : fan_out(fan_out), kind_of(queries.positions, -1) {
   if (queries.count < 1 || fan_out < 2 || fan_out > kMostInnerParts) {
     throw std::invalid_argument("a plan needs a query, and 2 to 64 parts in a part");
   }
-  std::vector<Runs> level;
-  for (int64_t first = 0; first < queries.count; first += lanes) {
-    level.push_back(std::move(batches.emplace_back(queries, first, lanes).runs));
-  }
+  batches.resize((queries.count + lanes - 1) / lanes);
+  std::vector<Runs> level(batches.size());
   do {
-    std::vector<Runs> above;
-    levels.emplace_back();
-    for (size_t first = 0; first < level.size(); first += fan_out) {
-      const size_t count = std::min<size_t>(fan_out, level.size() - first);
-      above.push_back(enclose({&level[first], count}, levels.back().emplace_back()));
-    }
+    std::vector<Runs> above((level.size() + fan_out - 1) / fan_out);
+    levels.emplace_back(above.size());
+    parallel_for(above.size(), threads, [&](int64_t part, int) {
+      const size_t first = part * fan_out, count = std::min<size_t>(fan_out, level.size() - first);
+      for (size_t batch = first; levels.size() == 1 && batch < first + count; ++batch) {
+        batches[batch] = QueryBatch(queries, batch * lanes, lanes);
+        level[batch] = std::move(batches[batch].runs);
+      }
+      above[part] = enclose({&level[first], count}, levels.back()[part]);
+    });
     level = std::move(above);
   } while (level.size() > 1);
 

@@ -26,6 +26,7 @@ struct QueryBatch {
   std::vector<double> masks;  // kinds × 4 groups × lanes: 1 where a group holds the kind, and 0 elsewhere.
   bool overlapping = false;   // Whether any query has a leaf in two groups.
 
+  QueryBatch() = default;
   QueryBatch(const QueryView& queries, int64_t first, int lanes);
 };
 
@@ -55,7 +56,7 @@ struct QueryPlan {
   std::vector<std::vector<Part>> levels;
   std::vector<int> kind_of;  // Of each individual, in that last part.
 
-  QueryPlan(const QueryView& queries, const int32_t* order, int lanes, int fan_out);
+  QueryPlan(const QueryView& queries, const int32_t* order, int lanes, int fan_out, int threads);
 };
 
 }  // namespace gq
