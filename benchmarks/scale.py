@@ -1,91 +1,128 @@
-"""The default on the largest inputs, and its growth with taxa and genes beside the peers'.
+"""The largest inputs, timed in turns with the command of an earlier release.
 
-Usage: scale.py PLOT.svg. Simulating the inputs takes half an hour the first time.
+A unit is that release's time on 1000 taxa × 1000 genes, taken before and after each row. The other inputs
+come from `gpuquartet simulate`, with supports; those of the two giant rows take 3.5 GB of disk.
 """
 
-import functools
-import sys
+import argparse
+import json
+import shutil
 import tempfile
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
+from statistics import mean, median
+from typing import NamedTuple
 
-from harness import ours, print_table, run, score, simulated, timed, true_tree, wastral, wastrid
-from matplotlib import rcParams
-from matplotlib.figure import Figure
+from harness import INPUTS, THREADS, ours, peer, print_table, run, score, simulated, timed, true_tree
 
-LARGE = [(1000, 1000), (1000, 10_000), (10_000, 1000), (10_000, 350, 0.5), (363, 63_000)]
-CURVES = {
-    "Taxa, with 1000 genes": {taxa: (taxa, 1000) for taxa in (25, 50, 100, 200, 1000, 2000, 10_000)},
-    "Genes, with 50 taxa": {genes: (50, genes) for genes in (100, 300, 1000, 3000, 10_000, 30_000)},
+
+def coalescent(name, *options):
+    """A file of genes, made on first use."""
+    genes = INPUTS / f"{name}.genes.nwk"
+    if not genes.exists():
+        INPUTS.mkdir(parents=True, exist_ok=True)
+        outputs = "-o", genes, "--species-output", true_tree(genes)
+        run([peer("gpuquartet"), "simulate", "--sites", 400, *options, *outputs])
+    return genes
+
+
+def yule(taxa, genes, missing=0):
+    name = f"yule{taxa}x{genes}" + (f"-missing{round(100 * missing)}" if missing else "")
+    return coalescent(name, "--taxa", taxa, "--genes", genes, "--missing", missing)
+
+
+def caterpillar(taxa, genes):
+    """Each internal branch is one coalescent unit long."""
+    INPUTS.mkdir(parents=True, exist_ok=True)
+    tree = INPUTS / f"caterpillar{taxa}.nwk"
+    tree.write_text("(" * (taxa - 1) + "t0:1" + "".join(f",t{i}:{i}):1" for i in range(1, taxa)) + ";")
+    return coalescent(f"caterpillar{taxa}x{genes}", "--tree", tree, "--genes", genes)
+
+
+def ragged():
+    """20,000 genes of about 40 taxa, and 20 of all 2000. One seed gives both the same species tree."""
+    genes = INPUTS / "ragged.genes.nwk"
+    if not genes.exists():
+        small, large = yule(2000, 20_000, missing=0.98), yule(2000, 20)
+        shutil.copy(true_tree(large), true_tree(genes))
+        genes.write_text(small.read_text() + large.read_text())
+    return genes
+
+
+class Row(NamedTuple):
+    genes: Callable[[], Path]
+    options: tuple[str, ...] = ()
+    giant: bool = False
+    """Run once, only when named, and without the earlier release, whose matrices would not fit."""
+
+
+ROWS = {
+    "10000x1000": Row(partial(yule, 10_000, 1000)),
+    "10000x1000-caterpillar": Row(partial(caterpillar, 10_000, 1000)),
+    "ragged-astrid": Row(ragged, ("--method", "astrid")),
+    "100000x1000": Row(partial(yule, 100_000, 1000), giant=True),
+    "300000x200": Row(partial(yule, 300_000, 200), giant=True),
 }
-PROGRAMS = {"gpuquartet": functools.partial(ours, "infer"), "wastrid": wastrid, "wastral": wastral}
-# A peer's curve ends at the first run that takes longer.
-PATIENCE_SECONDS = 15
 
 
-@functools.cache
-def measured(program, shape):
-    return timed(PROGRAMS[program](simulated(*shape)), budget=3)
+@cache
+def true_score(genes):
+    return f"{score(genes, true_tree(genes)):.12g}"
 
 
-def large_row(name, genes, truth, result):
-    unit = measured("wastrid", (1000, 1000)).seconds
-    scores = (f"{score(genes, tree):.11g}" for tree in (result.output, truth))
-    return name, f"{result.seconds:.3g}", f"{result.seconds / unit:.2g}", f"{result.megabytes:.0f}", *scores
+def measured(name, earlier, rounds):
+    def released(*arguments):
+        return [earlier, "infer", *arguments, "--threads", THREADS]
+
+    def unit():
+        return timed(released(simulated(1000, 1000)), budget=2).seconds
+
+    row = ROWS[name]
+    genes = row.genes()
+    commands = {"earlier": released(genes, *row.options), "this": ours("infer", genes, *row.options)}
+    runs = {release: [] for release in (["this"] if row.giant else commands)}
+    before = unit()
+    for turn in range(1 if row.giant else rounds):
+        # Each goes first in every other round, so that drift in the machine's speed favours neither.
+        for release in sorted(runs, reverse=turn % 2):
+            runs[release].append(summarised(commands[release]))
+    unit_seconds = mean([before, unit()])
+    for release, own in runs.items():
+        seconds = median(one.seconds for one, _ in own)
+        megabytes = max(one.megabytes for one, _ in own)
+        units = f"{seconds / unit_seconds:.3g}"
+        yield (
+            name,
+            release,
+            f"{seconds:.3g}",
+            units,
+            f"{megabytes:.0f}",
+            f"{own[-1][1]:.12g}",
+            true_score(genes),
+        )
 
 
-def large_rows():
-    for shape in LARGE:
-        name = f"{shape[0]:,} × {shape[1]:,}" + ", half missing" * (len(shape) > 2)
-        yield large_row(name, simulated(*shape), true_tree(simulated(*shape)), measured("gpuquartet", shape))
-    for taxa in 1000, 10_000:
-        with tempfile.TemporaryDirectory() as folder:
-            truth, genes = Path(folder) / "species.nwk", Path(folder) / "genes.nwk"
-            truth.write_text(
-                "(" * (taxa - 1) + "t0:1" + "".join(f",t{i}:{i}):1" for i in range(1, taxa)) + ";"
-            )
-            run(["gpuquartet", "simulate", "--tree", truth, "--genes", 1000, "--sites", 400, "-o", genes])
-            yield large_row(
-                f"{taxa:,} × 1,000, caterpillar", genes, truth, timed(ours("infer", genes), budget=3)
-            )
-
-
-def curve(program, shapes):
-    for size, shape in shapes.items():
-        result = measured(program, shape)
-        yield size, result.seconds, result.megabytes
-        if result.seconds > PATIENCE_SECONDS and program != "gpuquartet":
-            return
-
-
-def plot(path):
-    rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "scale", "font.size": 9})
-    figure = Figure(figsize=(7, 5), layout="constrained")
-    axes = figure.subplots(2, 2, sharex="col", sharey="row")
-    for column, (label, shapes) in zip(axes.T, CURVES.items(), strict=True):
-        for program in PROGRAMS:
-            sizes, *measures = zip(*curve(program, shapes), strict=True)
-            for ax, values in zip(column, measures, strict=True):
-                ax.loglog(sizes, values, "o-", markersize=4, label=program)
-                ax.grid(alpha=0.3)
-        column[1].set_xlabel(label)
-    axes[0, 0].set_ylabel("Seconds")
-    axes[1, 0].set_ylabel("Peak memory, MB")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
-    figure.savefig(path, metadata={"Date": None})
+def summarised(command):
+    """A run and the score that it reports, which saves reading the genes again."""
+    with tempfile.TemporaryDirectory() as folder:
+        summary = Path(folder) / "summary.json"
+        return run([*command, "--summary", summary]), json.loads(summary.read_text())["score"]
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    print_table(
-        [
-            "Taxa × genes",
-            "Seconds",
-            "Times wastrid's on 1000 × 1000",
-            "MB",
-            "Quartet score",
-            "True tree's score",
-        ],
-        large_rows(),
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("earlier", help="the path of the earlier release's gpuquartet command")
+    parser.add_argument(
+        "--rows",
+        nargs="+",
+        choices=ROWS,
+        default=[name for name, row in ROWS.items() if not row.giant],
+        help="default: %(default)s",
     )
-    plot(sys.argv[1])
+    parser.add_argument("--rounds", type=int, default=2, help="default: %(default)s")
+    args = parser.parse_args()
+    print_table(
+        ["Taxa × genes", "Release", "Seconds", "Units", "MB", "Quartet score", "True tree's score"],
+        (line for name in args.rows for line in measured(name, args.earlier, args.rounds)),
+    )
