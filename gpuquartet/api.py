@@ -46,6 +46,8 @@ def infer(
     exclude: str | os.PathLike[str] | Iterable[str] | None = None,
     exclude_genes: str | os.PathLike[str] | Iterable[str] | None = None,
     map: Any = None,
+    species_delimiter: str | None = None,
+    species_pattern: str | None = None,
     multicopy: bool = False,
     whole_families: bool = False,
     keep_roots: bool = False,
@@ -106,7 +108,7 @@ def infer(
         For wQFM: keep only the heaviest topology of each four-set.
     collapse, exclude, exclude_genes
         As in ``read``. They also apply to genes that have been read already.
-    map, multicopy, repeats_as_individuals, support_scale, support_field
+    map, species_delimiter, species_pattern, multicopy, repeats_as_individuals, support_scale, support_field
         As in ``read``, for genes that have not.
     whole_families, keep_roots
         As in ``read``. Whole families suit the methods ``"quartet"`` and ``"refined"``.
@@ -160,6 +162,8 @@ def score(
     exclude: str | os.PathLike[str] | Iterable[str] | None = None,
     exclude_genes: str | os.PathLike[str] | Iterable[str] | None = None,
     map: Any = None,
+    species_delimiter: str | None = None,
+    species_pattern: str | None = None,
     multicopy: bool = False,
     whole_families: bool = False,
     keep_roots: bool = False,
@@ -183,7 +187,9 @@ def score(
         lacks from the genes.
     weights, outgroup, lengths, gene_length, prior_rate, collapse_polytomies, pooled
         As in ``infer``.
-    collapse, exclude, exclude_genes, map, multicopy, repeats_as_individuals, support_scale, support_field
+    map, species_delimiter, species_pattern
+        As in ``read``.
+    collapse, exclude, exclude_genes, multicopy, repeats_as_individuals, support_scale, support_field
         As in ``infer`` and ``read``.
     whole_families, keep_roots
         As in ``read``.
@@ -219,6 +225,8 @@ def network(
     exclude: str | os.PathLike[str] | Iterable[str] | None = None,
     exclude_genes: str | os.PathLike[str] | Iterable[str] | None = None,
     map: Any = None,
+    species_delimiter: str | None = None,
+    species_pattern: str | None = None,
     multicopy: bool = False,
     whole_families: bool = False,
     keep_roots: bool = False,
@@ -247,7 +255,9 @@ def network(
         also mistake more errors in gene trees for flow.
     weights
         As in ``infer``, for the tree and its support. Gene flow is judged on unweighted quartets.
-    collapse, exclude, exclude_genes, map, multicopy, repeats_as_individuals, support_scale, support_field
+    map, species_delimiter, species_pattern
+        As in ``read``.
+    collapse, exclude, exclude_genes, multicopy, repeats_as_individuals, support_scale, support_field
         As in ``infer`` and ``read``.
     whole_families, keep_roots
         Whole families are refused, since the model is of single copies. Use ``multicopy``.

@@ -15,7 +15,6 @@ import numpy as np
 
 from gpuquartet.api import score
 from gpuquartet.errors import InputError
-from gpuquartet.io.read.options import ScaleName
 from gpuquartet.io.read.reader import read
 from gpuquartet.io.read.species_trees import read_species_tree
 from gpuquartet.messages import log
@@ -24,7 +23,6 @@ from gpuquartet.trees.species import SpeciesTree
 
 if TYPE_CHECKING:
     from gpuquartet.backends.queries import Weighting
-    from gpuquartet.io.read.options import ScaleName
     from gpuquartet.trees.genes import GeneTrees
 
 # Jobs that take longer are timed once.
@@ -71,7 +69,7 @@ def write_plainly(genes: GeneTrees, path: Path) -> GeneTrees:
         return read(path, support_scale=_plain_scale(genes))
 
 
-def _plain_scale(genes: GeneTrees) -> ScaleName:
+def _plain_scale(genes: GeneTrees) -> str:
     return "none" if genes.support_scale is None else "0-1"
 
 

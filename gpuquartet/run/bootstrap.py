@@ -80,14 +80,15 @@ class Bootstrap:
         from gpuquartet.io.read.reader import read_by_file
 
         request, genes, notes = self.run.request, self.run.kernels.genes, self.run.notes
-        species = request.reading.map
-        if species is None and genes.individuals != genes.taxa:
+        given, species = request.reading, request.reading.map
+        if species is None and given.species_rule is None and genes.individuals != genes.taxa:
             species = dict(
                 zip(genes.individuals, [genes.taxa[each] for each in genes.species_of], strict=True)
             )
-        given = request.reading
         reading = Reading(
             map=species,
+            species_delimiter=given.species_delimiter,
+            species_pattern=given.species_pattern,
             exclude=given.exclude,
             exclude_genes=given.exclude_genes,
             whole_families=genes.whole_families,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gpuquartet.trees.names import name_key, quote
 from gpuquartet.trees.newick import nested
 from gpuquartet.trees.species import SpeciesTree
-from gpuquartet.trees.supports import FRACTION, LEAST_ABAYES, PERCENT
+from gpuquartet.trees.supports import FRACTION, LEAST_ABAYES, PERCENT, looks_like_abayes
 
 if TYPE_CHECKING:
     from gpuquartet.trees.genes import GeneTrees
@@ -59,9 +59,8 @@ def _written(genes: GeneTrees) -> Iterator[tuple[SpeciesTree, list[str], str | N
     Supports are labels, unless the reader would take those for another scale.
     """
     inner = (genes.taxon < 0) & (genes.parent >= 0)
-    like_abayes = (
-        genes.support_scale == FRACTION and genes.support.min(initial=1, where=inner) >= LEAST_ABAYES
-    )
+    lower = np.count_nonzero(inner & (genes.support < np.float32(LEAST_ABAYES)))
+    like_abayes = genes.support_scale == FRACTION and looks_like_abayes(int(lower), int(inner.sum()))
     texts: dict[float, str] = {}
     for row in range(len(genes)):
         tree, edge = _rooted(genes, row)

@@ -17,6 +17,26 @@ if TYPE_CHECKING:
 _NEEDS_QUOTES = r"""[\s()\[\]{},:;='"\\]|^#"""
 # No-break and zero-width spaces, which come with names copied from web pages and spreadsheets.
 _PASTED_BLANKS = str.maketrans("\xa0", " ", "\u200b\ufeff")
+_MISSING = frozenset(
+    [
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "#na",
+        "<na>",
+        "nan",
+        "null",
+        "none",
+        "missing",
+        "?",
+        "-",
+        "#ref!",
+        "#value!",
+        "#name?",
+    ]
+)
+_NEAR = 0.7
 QUOTED = r"""'(?:[^']|'')*'|"(?:[^"]|"")*\""""
 
 
@@ -32,6 +52,21 @@ def name_key(name: str) -> str:
 
         name = unicodedata.normalize("NFC", name).translate(_PASTED_BLANKS).strip()
     return name.replace(" ", "_")
+
+
+def unreversed(name: str) -> str:
+    """Without the prefix that MAFFT gives a sequence that it has turned round."""
+    return name.removeprefix("_R_") or name
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds what R, Python or a spreadsheet writes for no value."""
+    return not cell or cell.lower() in _MISSING
+
+
+def is_comment(line: str) -> bool:
+    """Whether a table's line begins with #, other than as a spreadsheet's #N/A does."""
+    return line.lstrip().startswith("#") and not is_missing(re.split(r"[\s,;]", line.strip())[0])
 
 
 def quote(name: str) -> str:
@@ -71,7 +106,7 @@ def find_keys(names: str | Iterable[str], genes: HasTaxa, role: str) -> list[str
         names = [names] if name_key(names) in index else split_names(names)
     keys = []
     for name in map(str, names):
-        keys.append(name_key(name) if name_key(name) in index else name_key(unquote(name)))
+        keys.append(name_key(name) if name_key(name) in index else name_key(unreversed(unquote(name))))
         if keys[-1] not in index:
             raise InputError(f"{role} {name} is in no gene tree; {nearest_spelling(name, genes.taxa)}")
     return keys
@@ -86,11 +121,16 @@ def taxon_index(genes: HasTaxa | GeneTrees) -> dict[str, int]:
 
 
 def nearest_spelling(name: str, known: Sequence[str]) -> str:
+    """A clause that gives the known name most like this one, or some examples if none is near."""
     import difflib
 
     folded = {name_key(other).casefold(): other for other in known}
     wanted = name_key(name).casefold()
-    nearest = [wanted] if wanted in folded else difflib.get_close_matches(wanted, folded, n=1, cutoff=0)
+    # A name may also be cut short, as a genus alone is.
+    nearest = difflib.get_close_matches(wanted, folded, n=1, cutoff=_NEAR)
+    nearest = nearest or [key for key in folded if len(wanted) > 2 and wanted in key]
+    if not nearest:
+        return f"no name is close to it among {examples(known, len(known))}"
     return f"the nearest spelling is {folded[nearest[0]]}"
 
 

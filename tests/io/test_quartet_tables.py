@@ -205,3 +205,27 @@ def test_other_methods_refuse_tables(tmp_path, method):
 def test_a_table_must_connect_its_taxa():
     with pytest.raises(gq.InputError, match="2 groups"):
         gq.infer(gq.parse("A,B|C,D:1\nE,F|G,H:1"), method="qdc")
+
+
+FACTORS = "t1,t2,t3,t4,CF12_34,CF13_24,CF14_23,ngenes\n"
+ROWS = "a,b,c,d,0.5,0.25,0.25,8\n", "a,b,c,e,1,0,0,4\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Factors of 2024 (draft)\nsep=,\n\n" + FACTORS + "".join(ROWS),
+        FACTORS + ROWS[0] + "ngenes,t1,t2,t3,t4,CF14_23,CF13_24,CF12_34\n4,a,b,c,e,0,0,1\n",
+        FACTORS + f'"1",{ROWS[0]}"2",{ROWS[1]}',
+        '"",' + FACTORS.replace("t1,t2,t3,t4", "w,x,y,z") + f"r1,{ROWS[0]}r2,{ROWS[1]}",
+        FACTORS + "".join(ROWS) + "a,a__2,b,c,1,0,0,9\n" + ROWS[1].replace("a", "a__2"),
+    ],
+    ids=["title", "joined", "row names", "headed row names", "alleles"],
+)
+def test_layouts_of_concordance_factors(text):
+    table = gq.parse(text)
+    assert (table.taxa, table.weights.tolist(), table.warnings) == (
+        tuple("abcde"),
+        [[4, 2, 2], [4, 0, 0]],
+        (),
+    )

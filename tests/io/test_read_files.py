@@ -13,7 +13,7 @@ import zipfile
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.io.read import archives, sources
+from gpuquartet.io.read import archives, scanning, sources
 from gpuquartet.io.read.options import Reading
 from gpuquartet.io.read.reader import read_by_file
 from gpuquartet.memory import require_memory
@@ -112,6 +112,43 @@ def test_large_files_are_read_in_blocks(write, monkeypatch):
     assert_same(gq.read(io.StringIO(CLEAN)), gq.parse(CLEAN))
 
 
+@pytest.mark.parametrize("pack", [bytes, *COMPRESSORS, lambda data: data.decode().encode("utf-16")])
+def test_text_beyond_what_is_held_is_read_in_its_turn(write, monkeypatch, pack):
+    text = "".join(f"g{number} {TREES[number % 3]}\n" for number in range(300))
+    expected = gq.parse(text + CLEAN + text)
+    for name in "_MOST_HELD", "_START_BYTES", "_BLOCK_BYTES":
+        monkeypatch.setattr(sources, name, 600)
+    monkeypatch.setattr(archives, "_BLOCK", 640)
+    monkeypatch.setattr(scanning, "_PIECE_BYTES", 1000)
+    paths = [write(pack(part.encode()), name) for name, part in zip("abc", [text, CLEAN, text], strict=True)]
+    assert sum(len(source.data) for source in sources.load_sources(paths, Notes())) < 3000 or pack not in (
+        bytes,
+        *COMPRESSORS,
+    )
+    assert_same(gq.read(paths), expected)
+    with pytest.raises(gq.InputError, match="c, line 301, column 7, tree 301"):
+        gq.read(*paths[:2], write(pack(f"{text}((a,b);\n{text}".encode()), "c"))
+
+
+def test_patterns_that_no_shell_expanded(write, tmp_path):
+    for number, tree in enumerate(TREES):
+        write(tree, f"run[1]/{number}/g{number}.tre")
+    for pattern in "run[1]/*/g?.tre", "**/*.tre", "run*", "**":
+        assert_same(gq.read(f"{tmp_path}/{pattern}"), gq.parse(CLEAN))
+    with pytest.raises(gq.InputError, match="none that matches"):
+        gq.read(tmp_path / "*.nwk")
+
+
+def test_a_workbook_is_never_scanned(write, tmp_path):
+    book = write(zipped({"xl/sharedStrings.xml": f"<t>\n{CLEAN}</t>", "[Content_Types].xml": ""}), "b.xlsx")
+    for read in gq.read, lambda path: gq.parse(CLEAN, map=path), lambda path: gq.score(CLEAN, path):
+        with pytest.raises(gq.InputError, match="b.xlsx: this is a spreadsheet"):
+            read(book)
+    write(TREES[0], "a.tre")
+    genes = gq.read(tmp_path)
+    assert len(genes) == 1 and warned(genes, "without trees", "b.xlsx")
+
+
 FOLDER = {
     "z.v2.treefile": TREES[2].encode(),
     "a/g1.tre.gz": gzip.compress(TREES[0].encode()),
@@ -146,21 +183,6 @@ def test_genes_are_named_after_files(write):
     assert names == [["x", "best_1"], ["x", "best_2"], ["x", "best_3"], ["y", "best"], ["p"], ["q"]]
     genes, files = read_by_file(paths, Reading(), Notes())
     assert (files.tolist(), genes.warnings) == ([0, 0, 0, 1, 2, 3], ())
-
-
-@pytest.mark.parametrize(
-    "pair",
-    [
-        ("g1.treefile", "g1.contree"),
-        ("g1.treefile", "g1.bionj"),
-        ("RAxML_bestTree.g1", "RAxML_bipartitions.g1"),
-    ],
-)
-def test_two_files_for_one_gene_are_refused(write, tmp_path, pair):
-    for name, tree in zip(pair, TREES, strict=False):
-        write(tree, name)
-    with pytest.raises(gq.InputError, match="one gene, g1, twice"):
-        gq.read(tmp_path)
 
 
 def test_a_file_given_twice_is_warned_of(write):

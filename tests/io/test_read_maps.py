@@ -30,6 +30,17 @@ FORMS = {
     "CSV": rows('"{}", "{}"', "\ufeffSample ID,Species\n,\n") + ",\n",
     "CSV with a title": rows("{},{}", "Samples of 2024,\n\ntip,taxon\n"),
     "species first": rows("{1};{0}", "sep=;\n"),
+    "species first, with spaces": rows("{1} {0}"),
+    "R's write.table": rows('"r{0}" "{0}" "x y" "{1}"', '"sample" "site" "species"\n'),
+    "R's row names": rows("{}\t{}", "species\n"),
+    "R's write.csv": rows('"r{0}","{0}","{1}"', '"","tip","taxon"\n'),
+    "rows without values": rows("{},{}", "sample,species\nNA,NA\n#N/A,#N/A\nghost,NA\n"),
+    "a repeated header": rows("sample,species\n{},{}"),
+    "individuals in one cell": "species\tsamples\nA\ta1; a  2\nB\tb\nC\t7\nD\t007\n",
+    "individuals in further cells": "A,a1,a_2\nB,b,\nC,7\nD,007\n",
+    "prefixes": "a* A\nb B\n7* C\n0* D\n",
+    "the longest prefix": "species,tip\nB,*\nA,a*\nC,7\nD,00*\n",
+    "reversed sequences": rows("_R_{} {}"),
     "species first, with tabs": rows("{1}\t{0}"),
     "more columns": rows('x,{1},"Lake: east,\nshore",{0}', "plate,SPECIES,site,voucher\n"),
     "a header as comment": rows("{}\t1\t{}", "#id\tlane\tspecies\n"),
@@ -57,6 +68,23 @@ def assert_mapped(genes):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-be"])
 def test_forms_of_map(parse_with, form, encoding):
     assert_mapped(parse_with(FORMS[form], encoding=encoding))
+
+
+def test_genus_and_species_form_one_name(parse_with):
+    sheet = "id,Genus,Species\na1,Aus,bus\na_2,Aus,A. bus\nb,Cus,bus\n7,Cus,Cus  dus\n007,Eus,sp. nov\n"
+    assert parse_with(sheet).taxa == ("Aus_bus", "Cus dus", "Cus_bus", "Eus_sp._nov")
+
+
+def test_species_that_differ_by_case_are_one(parse_with):
+    genes = parse_with("a1 aus\na_2 Aus\nb B\n7 C\n007 D\n")
+    assert genes.taxa == ("Aus", "B", "C", "D") and warned(genes, "case", "aus and Aus")
+    assert parse_with("a a\nA A\nb B\nc C\n", "(a,A,b,c);").taxa == ("A", "B", "C", "a")
+
+
+@pytest.mark.parametrize("mark", ",\t ")
+def test_the_column_of_species_never_holds_the_individuals(parse_with, mark):
+    genes = parse_with("sample species\nw a\nx b\ny c\nz d\n".replace(" ", mark), "((a,b),c,d);")
+    assert genes.taxa == ("a", "b", "c", "d") and warned(genes, "already are the species")
 
 
 def test_other_code_pages(tmp_path):
@@ -99,10 +127,13 @@ def test_a_map_may_tell_cases_apart(parse_with):
         ("A 3 a1 a_2\nB 1 b\n", "line 1: the count for A is 3, but 2"),
         ("A:a1,a_2\nB:b,a1\n", "line 2: the individual a1 is under two species"),
         ("x X\ny Y\n", "such as a1.*such as x"),
-        (rows("{1} {0}"), "swapped"),
         (rows("{},{},x"), "which of the 3 columns"),
         ("a1,b\nb,a1\n", "both match"),
         ("a1,A\nb,\n", "line 2: the individual b has no species"),
+        ("a1 A\nb NA\n", "line 2: the individual b has no species, only NA"),
+        ("A,a1\n#N/A,b\n", "line 2: the individual b has no species"),
+        ("A:a1\nunknown:b,7\n", "line 2: the individual b has no species"),
+        ("tip,genus,species\na1,Aus,bus\nb,Aus,NA\n", "line 3: the individual b has no species"),
         ("a1 A\nb\n", "line 2: cannot read 'b'"),
         ("a1 A\nb Bus bus\n", "line 2: cannot read"),
         ("A:a1,A_2\n", "a_2 .* and A_2 .* case"),

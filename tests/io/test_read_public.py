@@ -53,6 +53,31 @@ def test_maps(shared, name, leaf, individuals, species):
     assert (len(entries), len({entry.species for entry in entries.values()})) == (individuals, species)
 
 
+# What reading says of each file, by a phrase of each warning. The others have none.
+WARNINGS = {
+    "iqtree_two_supports.genes.nwk.gz": [
+        "support is missing on 218",
+        "4 taxa in very few",
+        "99 pairs of taxa never",
+    ],
+    "papionini.genes.nwk": ["skipped 2 trees with fewer"],
+    "ensembl_compara.nhx": ["support is missing on 10"],
+    "sparse.nwk": ["support is missing on 54", "59 pairs of taxa never"],
+    "s100.genes.nwk.gz": ["skipped 90 empty trees, a"],
+    "s200_10M.genes.nwk": ["support is missing on 6"],
+    "mrbayes_run.nex": ["samples of 1 locus"],
+}
+
+
+def test_ordinary_files_have_no_other_warnings(shared):
+    folder = shared / "data"
+    tables = [*folder.glob("formats/quartets_*"), *folder.glob("formats/*.wqrts")]
+    for path in [folder / name for name, *_ in SIZES if "multicopy" not in name] + tables:
+        warnings, expected = gq.read(path, threads=1).warnings, WARNINGS.get(path.name, [])
+        assert len(warnings) == len(expected), (path.name, warnings)
+        assert all(phrase in warning for phrase, warning in zip(expected, warnings, strict=True))
+
+
 def test_a_partial_map(shared):
     stem = f"{shared}/data/empirical/aster_avian48_contracted"
     genes = gq.read(f"{stem}.genes.nwk.gz", map=f"{stem}.map")

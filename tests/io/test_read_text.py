@@ -1,6 +1,7 @@
 """Newick and NEXUS as people write them: layout, names, shapes, lengths and supports."""
 
 import dataclasses
+import io
 import re
 import unicodedata
 
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.io.read import scanning
+from gpuquartet.io.read import scanning, sources
 from gpuquartet.trees.names import find_taxa, quote
 from tests.generators.random_trees import random_tree, to_genes
 from tests.io.reading_helpers import CLEAN, TREES, assert_same, edges, inner_supports, newick, warned
@@ -64,6 +65,27 @@ SAME = {
     "NHX": supports_as(lambda s, length: f"Node4:{length}[&&NHX:SB=1:B={s}:D=N]"),
     "BEAST": supports_as(lambda s, length: f"[&h={{1,prob=2}},posterior={s / 100}]:[&r=1]{length}"),
     "MrBayes": supports_as(lambda s, length: f'[&prob(percent)="3",x="a,prob=1",prob={s}e-2]:{length}'),
+    "FigTree": supports_as(lambda s, length: f"[&rate=2,label={s}]:{length}"),
+    "Geneious": supports_as(lambda s, length: f'[&"Consensus support(%)"={s}.0]:{length}'),
+    "fields in a comment": supports_as(lambda s, length: f'[&support="7/{s}"]:{length}'),
+    "NA on the root": CLEAN.replace(");", "):NA;"),
+    "CSV": "sep=,\nchr,at,tree,note\n"
+    + "".join(f'c,{i},"{tree}","(a, b)"\n' for i, tree in enumerate(TREES)),
+    "CSV without quotes": "".join(f"c,{i},{tree},7\n" for i, tree in enumerate(TREES)),
+    "CSV with semicolons": "tree;at\n" + "".join(f'"{tree}";{i}\n' for i, tree in enumerate(TREES)),
+    "joined TSV": "".join(f"tree\tlnL\n{tree[:-1]}\t-{i}.5\n" for i, tree in enumerate(TREES)),
+    "R's write.table": '"tree" "at"\n' + "".join(f'"{i}" "{tree}" 5\n' for i, tree in enumerate(TREES)),
+    "trees between tabs": "\t".join(TREES),
+    "taxon numbers": "#NEXUS begin taxa; taxlabels Aus_bus 'B' C[x] D E; end;"
+    + re.sub(r"(?s)TRANSLATE.*?;", "", nexus(TREES, NAMES)),
+    "linked taxa": "#NEXUS begin taxa; title a; taxlabels Aus_bus B C D E; end;"
+    "begin taxa; title b; taxlabels v w x y z; end;"
+    + re.sub(r"(?s)TRANSLATE.*?;", "link taxa = a;", nexus(TREES, NAMES)),
+    "MrBayes's simple consensus": "".join(
+        f"begin trees; tree con_50_majrule = {tree} "
+        f"tree con_50_majrule = {re.sub(r'[)][0-9]+', ')', tree)} end;"
+        for tree in TREES
+    ),
     "values on leaves": CLEAN.replace("B:0.2,", "B[&posterior=7]:0.2[500],"),
     "NEXUS": "#nexus\nbegin data; matrix 'x;' AC(GT) 5' end\n;end;\n"
     + nexus(TREES[:2], NAMES)
@@ -81,6 +103,21 @@ def test_forms_read_alike_in_any_chunks(form, chunk, monkeypatch):
     genes = gq.parse(SAME[form], threads=3)
     assert_same(genes, clean)
     assert genes.warnings == ()
+
+
+def in_pieces(monkeypatch, text, size):
+    """A stream that is read a few bytes at a time, as a very large one is read in pieces."""
+    for name in "_MOST_HELD", "_START_BYTES", "_BLOCK_BYTES":
+        monkeypatch.setattr(sources, name, size)
+    monkeypatch.setattr(scanning, "_PIECE_BYTES", size)
+    return io.StringIO(text)
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_forms_read_alike_in_pieces(form, monkeypatch):
+    clean = gq.parse(CLEAN * 4)
+    text = "\n".join([SAME[form]] * 4)
+    assert_same(gq.read(in_pieces(monkeypatch, text, 170), threads=1), clean)
 
 
 def test_the_tensors_of_a_small_tree():
@@ -162,6 +199,8 @@ def test_an_absent_outgroup_gets_the_nearest_spelling():
     assert find_taxa("x,y", genes) == find_taxa("'x,y'", genes) == (3,)
     with pytest.raises(gq.InputError, match="Homo_sapeins .* Homo_sapiens"):
         find_taxa(["Pan", "Homo_sapeins"], genes)
+    with pytest.raises(gq.InputError, match="no name is close"):
+        find_taxa("Gallus", genes)
 
 
 ERRORS = {
@@ -200,6 +239,11 @@ ERRORS = {
     "begin trees; translate 1 a, 2 b, 3 c; tree t = (1,2,3,44); end;": "'44' is missing from the translate",
     "begin trees; translate 1 a, 1 b; end;": "two names",
     "begin trees; title x\ntree t = (a,b,c,d); end;": "missing semicolon",
+    "begin taxa; taxlabels a b c; end; begin trees; tree t = (1,2,3,4);": "missing from the taxa block",
+    "((a,(b)#H1),(#H1,c),d);": "tree 4: this is a network, with the hybrid node '#H1'",
+    "((#H1:1::0.3,c),(a,(b)#H1:1::0.7),d);": "network",
+    "((a,(b:1)h1#0.17:1)s1:1,(h1#0.17:1,c),d);": "network.*h1#0.17",
+    "NA\n((a,b),c,d;": "line 5, column 11, tree 5",
     "begin taxa; (a,b,c,d);": "no 'end;'",
 }
 
@@ -209,6 +253,16 @@ def test_faults_among_good_trees_are_errors(bad, monkeypatch):
     monkeypatch.setattr(scanning, "_CHUNK_BYTES", 16)
     with pytest.raises(gq.InputError, match=ERRORS[bad]):
         gq.parse(CLEAN * (1 + 8 * ("\0" in bad)) + bad)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", ""])
+def test_faults_are_placed_alike_in_pieces(line_end, monkeypatch):
+    texts = [(CLEAN * 9).replace("\n", line_end) + bad for bad in ERRORS]
+    errors = [pytest.raises(gq.InputError, gq.parse, text).value for text in texts]
+    for text, error in zip(texts, errors, strict=True):
+        with pytest.raises(gq.InputError) as found:
+            gq.read(in_pieces(monkeypatch, text, 50), threads=2)
+        assert str(found.value) == str(error).replace("the text,", "the stream,")
 
 
 def test_every_truncation_is_refused():
@@ -224,6 +278,7 @@ def test_every_truncation_is_refused():
         ("(Aus_bus,(B,Z)500:-1);(B);", ["2 trees with fewer than four"]),
         ("(B,C,Z);", ["left out 1 taxon", "Z"]),
         ("[&W 0] (B,C,D,Z);", ["weight zero"]),
+        ('NA\n"NA"\nw7\t#N/A\nw8,NaN;', ["4 missing trees", "line 4"]),
         ("Second batch", ["1 line of text", "line 4"]),
     ],
 )
@@ -231,6 +286,32 @@ def test_what_is_skipped_affects_nothing(extra, words):
     genes = gq.parse(CLEAN + extra)
     assert_same(genes, gq.parse(CLEAN))
     assert warned(genes, *words)
+
+
+def test_genes_keep_their_numbers_after_a_failed_locus():
+    genes = gq.parse(f"NA\n{TREES[0]};\n;\n{TREES[1]}")
+    assert genes.names == ("gene_2", "gene_4")
+
+
+def test_rows_of_a_table_name_their_genes():
+    table = f"chr\tat\tsites\ttree\nX\t1\t9\tNA\nX\t2\t9\t{TREES[0]}\nY\t1\t9\t\nY\t2\t9\t{TREES[1]}\n"
+    genes = gq.parse(table)
+    assert genes.names == ("X_2", "Y_2") and warned(genes, "2 missing trees", "line 2", "line 4")
+    with pytest.raises(gq.InputError, match="line 6, column 14, tree 5"):
+        gq.parse(table + "Z\t1\t9\t((a,b),);")
+    with pytest.raises(gq.InputError, match="columns 2 and 3 both hold trees"):
+        gq.parse(f"g1\t{TREES[0]}\t{TREES[1]}")
+
+
+def test_marks_that_are_no_network():
+    assert gq.parse("((a#1,b #0.25)#1,c#H1,d);").taxa == ("a#1", "b #0.25", "c#H1", "d")
+
+
+def test_reversed_sequences_keep_their_taxon():
+    genes = gq.parse(CLEAN.replace("C", "_R_C", 1).replace("E", "_R_E"))
+    assert_same(genes, gq.parse(CLEAN))
+    assert warned(genes, "_R_", "2 names") and find_taxa("_R_E", genes) == (4,)
+    assert gq.score(genes, TREES[0].replace("D", "_R_D")).score == gq.score(genes, TREES[0]).score
 
 
 def test_decimal_commas_are_not_leaves():
@@ -245,8 +326,8 @@ def test_no_usable_tree_is_an_error():
 
 
 def test_odd_lengths_count_as_zero():
-    genes = gq.parse("((a:-0.1,b:nan):inf,c:-Infinity,d:1e999,e:,f:2);")
-    assert genes.length[0].tolist() == [0, 0, 0, 0, 0, 0, 2, 0]
+    genes = gq.parse("((a:-0.1,b:nan):inf,c:-Infinity,d:1e999,e:,g:NA,f:2);")
+    assert genes.length[0].tolist() == [0, 0, 0, 0, 0, 0, 0, 2, 0]
     assert warned(genes, "negative")
     assert not gq.parse("((a,b),c,d):1;").has_lengths
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
@@ -20,6 +20,7 @@ DEEPEST_NESTING = 4
 MOST_MEMBERS = 2_000_000
 
 _BLOCK = 4 << 20
+_DOCUMENT_PARTS = (b"[Content_Types].xml", b"mimetypeapplication/vnd.oasis")
 _XZ_MEMORY = 256 << 20
 _SIGNATURES = {
     b"\x1f\x8b": "gzip",
@@ -41,6 +42,17 @@ def container_of(data: bytes) -> str | None:
     return "tar" if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257] else None
 
 
+def is_document(data: bytes) -> bool:
+    """Whether it is a workbook or the like, which is a zip archive or else an OLE file."""
+    if not data.startswith(b"PK\3\4"):
+        return data.startswith(b"\xd0\xcf\x11\xe0")
+    # The list of an archive's files is at its end.
+    return (
+        data.startswith(_DOCUMENT_PARTS, 30)
+        or re.search(rb"(?s)PK\x01\x02.{42}\[Content_Types\]\.xml", data[-(1 << 16) :]) is not None
+    )
+
+
 class Expander:
     """Expands the files of one reading, and keeps their total within the limits."""
 
@@ -51,27 +63,33 @@ class Expander:
         self._checked = 0
         self._members = 0
 
-    def decompress(self, data: bytes, kind: str, name: str) -> bytes:
-        """All the streams of a file, since compressed files are often joined with cat."""
+    def decompress(self, blocks: Iterator[bytes], kind: str, name: str, stored: bool) -> Iterator[bytes]:
+        """All the streams of a file, since compressed files are often joined with cat.
+
+        The ``blocks`` are ``stored`` if they come from a file, and not from another expansion.
+        """
         new_stream = _decompressor(kind, name)
-        blocks = []
-        position = 0
+        stream = None
         with _reporting_damage(name, kind):
-            while position < len(data):
-                stream = new_stream()
-                while not stream.eof:
-                    fresh = getattr(stream, "unconsumed_tail", b"")
-                    if not fresh and getattr(stream, "needs_input", True):
-                        fresh = data[position : position + _BLOCK // 32]
-                        position += len(fresh)
-                    blocks.append(self._counted(stream.decompress(fresh, _BLOCK), name))
-                    if not (fresh or blocks[-1] or stream.eof) and position == len(data):
-                        raise EOFError("it ends too early")
-                position -= len(stream.unused_data)
-                # Tapes and xz pad streams with zeros.
-                while position < len(data) and data[position] == 0:
-                    position += 1
-        return b"".join(blocks)
+            for data in blocks:
+                self.stored += len(data) * stored
+                for start in range(0, len(data), _BLOCK // 32):
+                    fresh = data[start : start + _BLOCK // 32]
+                    # Tapes and xz pad streams with zeros.
+                    while fresh := fresh if stream else fresh.lstrip(b"\0"):
+                        stream = stream or new_stream()
+                        yield from self._expansion(stream, fresh, name)
+                        fresh, stream = (stream.unused_data, None) if stream.eof else (b"", stream)
+            if stream:
+                raise EOFError("it ends too early")
+
+    def _expansion(self, stream: Any, data: bytes, name: str) -> Iterator[bytes]:
+        """All that a decompressor makes of some more data, in blocks."""
+        while True:
+            yield (block := self._counted(stream.decompress(data, _BLOCK), name))
+            data = getattr(stream, "unconsumed_tail", b"")
+            if stream.eof or not (data or len(block) == _BLOCK or not getattr(stream, "needs_input", True)):
+                return
 
     def members(self, data: bytes, kind: str, name: str) -> list[tuple[str, bytes]]:
         """The path and contents of each file of a zip or tar archive."""
@@ -83,7 +101,9 @@ class Expander:
 
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             files = [member for member in archive.infolist() if not member.is_dir()]
-            self._check(self._expanded + sum(member.file_size for member in files), name)
+            size = sum(member.file_size for member in files)
+            self._check(self._expanded + size, name)
+            require_memory(size, f"expanding {name}", "the limit is memory; unpack it first")
             for member in files:
                 if member.flag_bits & 1:
                     raise InputError(f"{name}: the archive is encrypted; unpack it first")
@@ -105,7 +125,7 @@ class Expander:
         self._members += 1
         if self._members > MOST_MEMBERS:
             raise InputError(f"{name}: the archives hold more than the limit of {MOST_MEMBERS:,} files")
-        return b"".join(self._counted(block, name) for block in iter(lambda: stream.read(_BLOCK), b""))
+        return joined((self._counted(block, name) for block in iter(lambda: stream.read(_BLOCK), b"")), name)
 
     def _counted(self, block: bytes, name: str) -> bytes:
         self._expanded += len(block)
@@ -121,10 +141,20 @@ class Expander:
                 f"{name}: the archive expands to more than {in_units(limit)}, the limit for one of its size; "
                 "if it really holds trees, unpack it first"
             )
-        # Joining the blocks takes as much again.
-        require_memory(
-            expanded, f"{name}: expanding the archive further", "the limit is memory; use fewer genes"
-        )
+
+
+def joined(blocks: Iterable[bytes], name: str) -> bytes:
+    """Of a text whose size is not known, and which may never end."""
+    held = []
+    total = checked = 0
+    for block in blocks:
+        held.append(block)
+        total += len(block)
+        if total > checked + _BLOCK:
+            checked = total
+            # Joining the blocks takes as much again.
+            require_memory(total, f"reading more of {name}", "the limit is memory; use fewer genes")
+    return b"".join(held)
 
 
 def _decompressor(kind: str, name: str) -> Callable[[], Any]:

@@ -4,12 +4,14 @@ import re
 
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.encoding import is_binary
-from gpuquartet.io.read.sources import Source
+from gpuquartet.io.read.sources import Source, refuse_documents
 from gpuquartet.notes import Notes, counted, examples
 
 # What tree builders and pipelines leave beside their trees. Some of these quote a tree, or look like one.
 _BY_PRODUCTS = r"""(?ix)
-    \.(log|iqtree|ckp|model|bestmodel|mldist|uniqueseq|rba|sh|py|r|pl|md|html|svg|pdf|json|ya?ml)(\.gz)?$
+    \.(log|iqtree|ckp|model|bestmodel|mldist|uniqueseq|rba|sh|py|r|pl|md|html|svg|pdf|json|ya?ml
+        |ckp~|best_scheme|xml|state|ops|parts|[ptvl]stat|mcmc)(\.gz)?$
+    | _phyml_(boot_)?stats(\.txt)?$
     | (^|/)RAxML_(info|log)\.[^/]*$"""
 _HEAD_BYTES = 1 << 16
 _FASTA = rb"\s*(?:[;#][^\r\n]*\s+)*>[^\r\n]*[\r\n]\s*[A-Za-z*?.-][A-Za-z*?. \t-]*(?:[\r\n]|\Z)"
@@ -30,7 +32,11 @@ def may_hold_trees(source: Source, among_others: bool) -> bool:
         return False
     if not among_others:
         return True
-    return not re.search(_BY_PRODUCTS, source.name) and re.search(_TREE_LIKE, source.data) is not None
+    if re.search(_BY_PRODUCTS, source.name):
+        return False
+    # Only the start of a large file is at hand, and in NEXUS the trees may follow the sequences.
+    is_long_nexus = source.rest is not None and head[:6].lower() == b"#nexus"
+    return is_long_nexus or re.search(_TREE_LIKE, source.data) is not None
 
 
 def warn_of_treeless(names: list[str], notes: Notes) -> None:
@@ -64,6 +70,7 @@ def no_trees_error(names: str, sources: list[Source]) -> InputError:
             f"{alignment.name}: this is an alignment, not trees; build gene trees first, "
             "with IQ-TREE, RAxML or FastTree for example"
         )
+    refuse_documents(sources)
     if len(sources) == 1 and not sources[0].data.strip():
         return InputError(f"{sources[0].name}: no trees found; it is empty")
     if len(sources) == 1 and is_binary(sources[0].data):

@@ -15,6 +15,9 @@ _THIN_SHARE, _THIN_GENES = 0.1, 10
 # Pairs are listed only while that costs little beside reading.
 _MOST_PAIR_WORDS = 200_000_000
 
+NEARLY_ALL = 0.9
+"""Of the leaves."""
+
 
 def warn_of_gaps(
     forest: Forest,
@@ -35,14 +38,21 @@ def warn_of_gaps(
         )
     # Two taxa whose genes number more than all genes must share one.
     if genes_with.min() * 2 <= genes:
-        _warn_of_strangers(forest.presence(species_of, len(taxa)), taxa, genes_with, genes, notes)
+        _warn_of_strangers(forest, species_of, taxa, genes_with, genes, notes)
 
 
 def _warn_of_strangers(
-    holding: NDArray[np.uint64], taxa: Sequence[str], genes_with: NDArray[np.int32], genes: int, notes: Notes
+    forest: Forest,
+    species_of: NDArray[np.int32],
+    taxa: Sequence[str],
+    genes_with: NDArray[np.int32],
+    genes: int,
+    notes: Notes,
 ) -> None:
-    groups = _connected_groups(holding)
-    if len(groups) > 1:
+    leader = forest.links(species_of, len(taxa))
+    if leader.any():
+        members = np.argsort(leader, kind="stable")
+        groups = np.split(members, np.flatnonzero(np.diff(leader[members])) + 1)
         listed = ("{" + examples((taxa[taxon] for taxon in group), len(group), 3) + "}" for group in groups)
         notes.warn(
             "the taxa fall into groups that are never seen together in a gene, so nothing shows how "
@@ -50,10 +60,10 @@ def _warn_of_strangers(
         )
         return
     order = np.argsort(genes_with, kind="stable")
-    holding = holding[order]
     ends = np.searchsorted(genes_with[order], genes - genes_with[order], side="right")
-    if np.maximum(ends - np.arange(len(order)), 0).sum() * holding.shape[1] > _MOST_PAIR_WORDS:
+    if np.maximum(ends - np.arange(len(order)), 1).sum() * ((genes + 63) // 64) > _MOST_PAIR_WORDS:
         return
+    holding = forest.presence(species_of, len(taxa))[order]
     count = 0
     pairs: list[str] = []
     for first in np.flatnonzero(ends > np.arange(len(order)) + 1).tolist():
@@ -68,22 +78,6 @@ def _warn_of_strangers(
             f"{counted(count, 'pair')} of taxa never seen together, so related only through others: "
             f"{examples(pairs, count, shown=3)}"
         )
-
-
-def _connected_groups(holding: NDArray[np.uint64], most: int = 100) -> list[NDArray[np.intp]]:
-    """Taxa linked by chains of shared genes. The last of ``most`` groups takes all that remain."""
-    groups: list[NDArray[np.intp]] = []
-    left = np.arange(len(holding))
-    while len(left) and len(groups) < most - 1:
-        reached = np.zeros_like(holding[0])
-        members, joining = [], np.arange(len(left)) == 0
-        while joining.any():
-            members.append(left[joining])
-            left = left[~joining]
-            reached |= np.bitwise_or.reduce(holding[members[-1]])
-            joining = (holding[left] & reached).any(axis=1)
-        groups.append(np.sort(np.concatenate(members)))
-    return [*groups, left] if len(left) else groups
 
 
 def warn_of_copies(fingerprints: NDArray[np.uint64], names: Sequence[str], notes: Notes) -> None:

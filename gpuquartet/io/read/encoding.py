@@ -27,6 +27,10 @@ def narrowed(data: bytes, name: str) -> bytes:
         ) from None
 
 
+def is_wide(data: bytes) -> bool:
+    return _wide_encoding(data[:_SAMPLE_BYTES]) is not None
+
+
 def decode(data: bytes) -> str:
     """UTF-8, or else Windows-1252, which is Latin-1 with more punctuation."""
     try:

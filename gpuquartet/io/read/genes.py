@@ -14,13 +14,15 @@ from gpuquartet.io.read.contents import (
     refuse_decimal_commas,
     warn_of_treeless,
 )
-from gpuquartet.io.read.coverage import warn_of_copies, warn_of_gaps
-from gpuquartet.io.read.gene_names import name_genes
+from gpuquartet.io.read.coverage import NEARLY_ALL, warn_of_copies, warn_of_gaps
+from gpuquartet.io.read.gene_names import name_genes, refuse_loci_twice
 from gpuquartet.io.read.leaves import Leaves, species_of_leaves, warn_of_garbled
 from gpuquartet.io.read.options import Reading
+from gpuquartet.io.read.program_files import File, described
+from gpuquartet.io.read.samples import sampled_loci, second_consensus, weigh_samples
 from gpuquartet.io.read.scanning import MOST_MAPPED_NAMES, MOST_TAXA, Feature, Scanned, scan
 from gpuquartet.io.read.sources import Source
-from gpuquartet.io.read.supports import rescale_supports
+from gpuquartet.io.read.supports import rescale_supports, warn_of_length_scales
 from gpuquartet.memory import require_memory
 from gpuquartet.notes import Notes, counted, examples
 from gpuquartet.options import spelled
@@ -39,21 +41,29 @@ def assemble(
     threads: int | None,
     supports_needed: bool,
     replicates: bool = False,
-) -> tuple[GeneTrees, NDArray[np.intp]]:
-    """Also returns each tree's file, counted among those with trees. ``given`` names the whole input.
+) -> tuple[GeneTrees, NDArray[np.bool_]]:
+    """Also returns which of the scanned trees were kept. ``given`` names the whole input.
 
     With ``replicates``, each file holds trees of one gene, among which repeats are normal, and nothing is
     excluded yet.
     """
-    names = name_genes(scanned, notes, replicates)
-    files = np.flatnonzero(np.bincount(scanned.summary["source"]))
-    total = len(scanned)
-    names = list(compress(names, _skip_unusable(scanned, given, notes, reading.whole_families)))
-    skipped = total - len(scanned) + len(scanned.empty_trees)
-    leaves = Leaves(scanned, repeats_allowed=reading.of_families or reading.repeats_as_individuals)
-    species = species_of_leaves(leaves, reading.map, notes)
+    files = [described(text.name) if text.is_file else File("", "gene", None) for text in scanned.sources]
+    refuse_loci_twice(scanned, files)
+    locus = np.zeros(len(scanned), np.intp) if replicates else sampled_loci(scanned, files, notes)
+    spare = second_consensus(scanned)
+    names = name_genes(scanned, files, (locus >= 0) | spare, notes)
+    kept = _skip_unusable(scanned, spare, given, notes, reading.whole_families)
+    names, locus = list(compress(names, kept)), locus[kept]
+    skipped = np.count_nonzero(~kept & ~spare) + len(scanned.empty_trees) + len(scanned.missing_trees)
+    if not replicates:
+        weigh_samples(scanned, locus, notes)
+    leaves = Leaves(scanned, reading.of_families or reading.repeats_as_individuals, notes)
+    species = species_of_leaves(leaves, reading, notes)
+    if reading.map is None and reading.species_rule is None:
+        _check_leaves_are_species(leaves, len(scanned), reading.of_families, notes)
     warn_of_lost(list(compress(leaves.names, leaves.genes == 0)), "skipped trees", notes)
-    scale = rescale_supports(scanned, reading, supports_needed or reading.collapse is not None, notes)
+    scale = rescale_supports(scanned, names, reading, supports_needed or reading.collapse is not None, notes)
+    warn_of_length_scales(scanned, names, notes)
     if (odd := scanned.has(Feature.ODD_LENGTHS)).any():
         notes.warn(
             f"negative, nan or inf branch lengths count as zero in {counted(int(odd.sum()), 'tree')} "
@@ -106,7 +116,7 @@ def assemble(
         f"skipped {skipped or 'none'}"
     )
     if not replicates:
-        fingerprints = scanned.summary["fingerprint"]
+        fingerprints = scanned.summary["fingerprint"] * (locus < 0)
         if reading.excludes:
             from gpuquartet.io.read.exclusions import without_excluded
 
@@ -114,7 +124,7 @@ def assemble(
             left = set(tree_names if reading.multicopy else genes.names)
             fingerprints = fingerprints * np.array([name in left for name in tree_names])
         warn_of_copies(fingerprints, tree_names, notes)
-    return genes, np.searchsorted(files, summary["source"])
+    return genes, kept
 
 
 def scan_trees(
@@ -124,7 +134,8 @@ def scan_trees(
     scanned = scan(
         candidates,
         support_field=reading.support_field,
-        most_labels=MOST_TAXA if reading.map is None else MOST_MAPPED_NAMES,
+        full_support=max(100, scale[1]) if isinstance(scale := reading.support_scale, tuple) else 100,
+        most_labels=MOST_TAXA if reading.map is None and reading.species_rule is None else MOST_MAPPED_NAMES,
         threads=threads,
     )
     if not len(scanned):
@@ -133,7 +144,7 @@ def scan_trees(
         for source in candidates:
             refuse_decimal_commas(source)
     first_tree = np.full(len(candidates), np.iinfo(np.int64).max)
-    np.minimum.at(first_tree, scanned.summary["source"], scanned.summary["offset"])
+    np.minimum.at(first_tree, scanned.summary["source"], scanned.summary["line"])
     fruitful = {source.name for source in compress(candidates, first_tree < np.iinfo(np.int64).max)}
     warn_of_treeless([source.name for source in sources if source.name not in fruitful], notes)
     if len(empty := scanned.empty_trees):
@@ -141,13 +152,19 @@ def scan_trees(
             f"skipped {counted(len(empty), 'empty tree')}, a semicolon with no tree before it "
             f"({scanned.lines(empty)})"
         )
+    if len(missing := scanned.missing_trees):
+        notes.warn(
+            f"skipped {counted(len(missing), 'missing tree')}, written as NA ({scanned.lines(missing)})"
+        )
     # Above the first tree, text is a title.
-    if len(stray := scanned.prose[scanned.prose[:, 1] > first_tree[scanned.prose[:, 0]]]):
+    if len(stray := scanned.prose[scanned.prose[:, 1] >= first_tree[scanned.prose[:, 0]]]):
         notes.warn(f"skipped {counted(len(stray), 'line')} of text among the trees ({scanned.lines(stray)})")
     return scanned
 
 
-def _skip_unusable(scanned: Scanned, given: str, notes: Notes, whole_families: bool) -> NDArray[np.bool_]:
+def _skip_unusable(
+    scanned: Scanned, spare: NDArray[np.bool_], given: str, notes: Notes, whole_families: bool
+) -> NDArray[np.bool_]:
     """Drop the trees that hold no quartet or count for nothing. Returns which are kept."""
     small = scanned.summary["leaves"] < FEWEST_LEAVES
     if small.all():
@@ -161,7 +178,7 @@ def _skip_unusable(scanned: Scanned, given: str, notes: Notes, whole_families: b
             f"skipped {counted(int(small.sum()), 'tree')} with fewer than four taxa ({scanned.places(small)})"
         )
     weightless = ~small & (scanned.summary["weight"] == 0)
-    kept = ~small & ~weightless
+    kept = ~small & ~weightless & ~spare
     if not kept.any():
         raise InputError(f"{given}: no usable tree; every weight [&W] is zero")
     if weightless.any():
@@ -174,6 +191,15 @@ def _skip_unusable(scanned: Scanned, given: str, notes: Notes, whole_families: b
     if (total := scanned.summary["weight"].sum()) < min(0.5, len(scanned) / 100):
         notes.warn(f"gene weights are nearly all zero: together they count as {total:.2g} genes")
     return kept
+
+
+def _check_leaves_are_species(leaves: Leaves, trees: int, multicopy: bool, notes: Notes) -> None:
+    """Names that hold a gene never recur, nor are they repeated in a family."""
+    single = np.count_nonzero(leaves.genes == 1) / len(leaves.present) if trees > 2 else 0
+    if single > NEARLY_ALL or (multicopy and not leaves.repeat):
+        from gpuquartet.io.read.maps.name_rules import suggest_rule
+
+        suggest_rule(leaves, single, multicopy, notes)
 
 
 def _number_leaves(

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import compress
 from typing import Any, cast
 
 import numpy as np
@@ -14,10 +13,10 @@ from numpy.typing import NDArray
 from gpuquartet.backends.placement import PlacedGenes, host_genes
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.contents import may_hold_trees, warn_of_treeless
-from gpuquartet.io.read.gene_names import file_stems
 from gpuquartet.io.read.genes import assemble, scan_trees
 from gpuquartet.io.read.inputs import load_texts
-from gpuquartet.io.read.options import Reading, ScaleName
+from gpuquartet.io.read.options import Reading
+from gpuquartet.io.read.program_files import choose_files
 from gpuquartet.io.read.sources import Source, text_source
 from gpuquartet.messages import busy
 from gpuquartet.notes import Notes
@@ -34,12 +33,14 @@ def read(
     source: Any,
     *more: Any,
     map: Any = None,
+    species_delimiter: str | None = None,
+    species_pattern: str | None = None,
     multicopy: bool = False,
     whole_families: bool = False,
     keep_roots: bool = False,
     repeats_as_individuals: bool = False,
     collapse: float | None = None,
-    support_scale: ScaleName | Scale | None = "auto",
+    support_scale: str | Scale | None = "auto",
     support_field: int | str | None = None,
     exclude: Any = None,
     exclude_genes: Any = None,
@@ -52,14 +53,18 @@ def read(
     Parameters
     ----------
     source
-        A file, folder or archive; ``"-"`` for standard input; an open file; Newick text; a tree of DendroPy,
-        scikit-bio, Biopython, ETE, TreeSwift or tskit; a tskit tree sequence; or a list of these.
-        Compression and encoding are recognised by content.
+        A file, folder or archive; a pattern such as ``"loci/*.tre"``; ``"-"`` for standard input; an open
+        file; Newick text; a tree of DendroPy, scikit-bio, Biopython, ETE, TreeSwift or tskit; a tskit tree
+        sequence; or a list of these. Compression and encoding are recognised by content.
     *more
         Further sources.
     map
         Individuals to species: a file, ``{individual: species}``, ``{species: [individuals]}``, or a pandas
-        Series or DataFrame.
+        Series or DataFrame. An individual such as ``Aus_*`` stands for all leaves that begin so.
+    species_delimiter
+        A leaf's species is the text before the first of these in its name.
+    species_pattern
+        A leaf's species is the first group that this regular expression finds in its name.
     multicopy
         Read the trees as gene families, and cut them at their duplications into single-copy trees.
     whole_families
@@ -71,7 +76,7 @@ def read(
     collapse
         Contract the branches of support at most this, on the input's own scale.
     support_scale
-        ``"auto"``, ``"0-100"``, ``"0-1"``, ``"abayes"``, a pair (low, high), or ``"none"`` to ignore them.
+        ``"auto"``; bounds, as in ``"0-100"`` or ``(0, 1)``; ``"abayes"``; or ``"none"`` to ignore them.
     support_field
         Which field of labels such as ``95.1/100`` is the support, from 1; the last by default. Or the key
         that holds it in comments such as ``[&label=95]``.
@@ -107,12 +112,14 @@ def parse(
     text: str | bytes | Iterable[str],
     *,
     map: Any = None,
+    species_delimiter: str | None = None,
+    species_pattern: str | None = None,
     multicopy: bool = False,
     whole_families: bool = False,
     keep_roots: bool = False,
     repeats_as_individuals: bool = False,
     collapse: float | None = None,
-    support_scale: ScaleName | Scale | None = "auto",
+    support_scale: str | Scale | None = "auto",
     support_field: int | str | None = None,
     exclude: Any = None,
     exclude_genes: Any = None,
@@ -124,9 +131,9 @@ def parse(
     ----------
     text
         The trees. Unlike in ``read``, it is never taken for a file's name.
-    map, multicopy, repeats_as_individuals, collapse, support_scale, support_field
+    map, species_delimiter, species_pattern, multicopy, repeats_as_individuals
         As in ``read``.
-    whole_families, keep_roots, exclude, exclude_genes, threads
+    whole_families, keep_roots, collapse, support_scale, support_field, exclude, exclude_genes, threads
         As in ``read``.
 
     Returns
@@ -198,23 +205,23 @@ def read_input(
 def read_by_file(
     source: Any, reading: Reading, notes: Notes, *, threads: int | None = None
 ) -> tuple[GeneTrees, NDArray[np.intp]]:
-    """Read replicate trees, one file per gene. Also returns each tree's file, counted from 0.
+    """Read replicate trees, one file per gene. Also returns each tree's gene, counted from 0.
 
     Files may share a name, and trees may repeat. ``notes`` learns only of the warnings.
     """
+    from gpuquartet.io.read.bootstrap_lists import replicated_genes
+
     own, reading = Notes(notes.quiet), _with_map(reading)
     with _reporting_memory():
         sources, given = load_texts(source, own, threads)
-        scanned = scan_trees(sources, given, reading, own, threads)
-        counts = np.bincount(scanned.summary["source"], minlength=len(scanned.sources)).tolist()
-        trees, file_of = assemble(
-            scanned, given, reading, own, threads, supports_needed=True, replicates=True
-        )
+        scanned = scan_trees(choose_files(sources, True, own), given, reading, own, threads)
+        gene_of_tree, names = replicated_genes(scanned, sources)
+        trees, kept = assemble(scanned, given, reading, own, threads, supports_needed=True, replicates=True)
+        file_of = gene_of_tree[kept]
         if reading.excludes:
             from gpuquartet.io.read.exclusions import replicates_without_excluded
 
-            files = list(compress(file_stems(scanned, counts), counts))
-            trees, file_of = replicates_without_excluded(trees, file_of, files, reading, own)
+            trees, file_of = replicates_without_excluded(trees, file_of, names, reading, own)
     _adopt(own.warnings, notes)
     return edit.noted(trees, own), file_of
 
@@ -236,6 +243,7 @@ def _from_sources(
     source: Any, reading: Reading, notes: Notes, threads: int | None, supports_needed: bool, triples: bool
 ) -> GeneTrees | QuartetTable:
     sources, given = load_texts(source, notes, threads)
+    sources = choose_files(sources, False, notes)
     tables = [source for source in sources if _is_table(source)]
     if not tables and not triples:
         scanned = scan_trees(sources, given, reading, notes, threads)
@@ -254,7 +262,7 @@ def _from_sources(
         )
     _refuse_for_table((name for name in reading.given() if not name.startswith("support")), tables[0].name)
     warn_of_treeless([source.name for source in others], notes)
-    return parse_tables(tables, notes)
+    return parse_tables([table.whole() for table in tables], notes)
 
 
 def _refuse_for_table(options: Iterable[str], name: str) -> None:

@@ -1,6 +1,6 @@
 """From what a user names (files, folders, archives, standard input) to the texts in them."""
 
-# ruff: noqa: PTH110, PTH111, PTH112, PTH123
+# ruff: noqa: PTH110, PTH111, PTH112, PTH123, PTH206, PTH207
 # pathlib takes longer to import than a small file takes to read.
 
 from __future__ import annotations
@@ -8,20 +8,24 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import _gpuquartet
 
 from gpuquartet.errors import InputError
-from gpuquartet.io.read.archives import DEEPEST_NESTING, Expander, container_of
-from gpuquartet.io.read.encoding import decode, is_binary, narrowed
-from gpuquartet.memory import require_memory
+from gpuquartet.io.read.archives import DEEPEST_NESTING, Expander, container_of, is_document, joined
+from gpuquartet.io.read.encoding import decode, is_binary, is_wide, narrowed
 from gpuquartet.notes import Notes, counted, examples
 from gpuquartet.trees.forest import forest_threads
 
 STANDARD_INPUT = "standard input"
 
 _LARGE_FILE = 8 << 20
+# So much text is read at once, over all files. Of each further file, only the start is read until its turn.
+_MOST_HELD = 48 << 20
+_START_BYTES = 1 << 14
+_BLOCK_BYTES = 1 << 20
 
 
 class Source(NamedTuple):
@@ -30,9 +34,30 @@ class Source(NamedTuple):
     name: str
     """As messages give it."""
     data: bytes
-    """UTF-8 or Latin-1, with any line ends."""
+    """UTF-8 or Latin-1, with any line ends. Only the start, if there is a ``rest``."""
     is_file: bool = False
     """Whether the name is a path, from which genes can be named."""
+    in_folder: bool = False
+    """Whether it was found in a folder or an archive, and not named itself."""
+    rest: Iterator[bytes] | None = None
+    """What follows ``data``, in blocks. It can be read once."""
+
+    def blocks(self) -> Iterator[bytes]:
+        return chain([self.data], self.rest or ())
+
+    def whole(self) -> Source:
+        return self._replace(data=joined(self.blocks(), self.name), rest=None) if self.rest else self
+
+    def filled(self, size: int) -> Source:
+        """With more than ``size`` bytes in ``data``, or else whole."""
+        if self.rest is None or len(self.data) > size:
+            return self
+        blocks, held = [], 0
+        for block in self.blocks():
+            blocks.append(block)
+            if (held := held + len(block)) > size:
+                return self._replace(data=b"".join(blocks))
+        return self._replace(data=b"".join(blocks), rest=None)
 
     def text(self) -> str:
         """Decoded, with line ends as \\n. Lines pasted from different files may differ in encoding."""
@@ -50,6 +75,11 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
+def is_pattern(name: str) -> bool:
+    """Whether it has wildcards that no shell has expanded, as on Windows, within quotes or in Python."""
+    return any(mark in name for mark in "*?[") and not os.path.lexists(os.path.expanduser(name))
+
+
 def text_source(text: str | bytes, name: str = "the text") -> Source:
     data = text.encode(errors="replace") if isinstance(text, str) else bytes(text)
     return Source(name, narrowed(data, name))
@@ -58,13 +88,19 @@ def text_source(text: str | bytes, name: str = "the text") -> Source:
 def read_text(path: Any) -> Source:
     """The one text of a file or an open stream, such as a map, however it is compressed or encoded."""
     sources = load_sources([path], Notes(quiet=True))
-    if any(source.name.endswith(("/[Content_Types].xml", "/content.xml")) for source in sources):
-        raise InputError(f"{path}: this is a spreadsheet or an office document; save it as CSV or plain text")
+    refuse_documents(sources)
     if len(sources) != 1:
         raise InputError(f"{path}: expected one file, but it holds {len(sources)}")
     if is_binary(sources[0].data):
         raise InputError(f"{sources[0].name}: this is not a text file")
-    return sources[0]
+    return sources[0].whole()
+
+
+def refuse_documents(sources: list[Source]) -> None:
+    if document := next((source for source in sources if is_document(source.data)), None):
+        raise InputError(
+            f"{document.name}: this is a spreadsheet or an office document; save it as CSV or plain text"
+        )
 
 
 def load_sources(items: Iterable[Any], notes: Notes, threads: int | None = None) -> list[Source]:
@@ -82,6 +118,7 @@ class _Loader:
         self._threads = threads
         self.hidden: list[str] = []
         self._expander = Expander()
+        self._room = _MOST_HELD
 
     def load(self, item: Any) -> Iterator[Source]:
         if isinstance(item, str) and item == "-":
@@ -97,22 +134,41 @@ class _Loader:
         else:
             name = os.fsdecode(item)
             try:
-                path = name if os.path.lexists(name) else os.path.expanduser(name)
-                for file in self._files_below(path) if os.path.isdir(path) else [path]:
-                    yield from self._expand(_printable(file), _contents(file, self._threads), is_file=True)
+                for path in _paths_named(name):
+                    in_folder = os.path.isdir(path)
+                    for file in self._files_below(path) if in_folder else [path]:
+                        yield from self._expand(self._opened(file)._replace(in_folder=in_folder))
             except InputError:
                 raise
             except (OSError, ValueError) as error:
                 raise _unreadable(name, error) from None
 
     def _stream(self, stream: Any, name: str) -> Iterator[Source]:
-        try:
-            data = _drained(stream, name)
-        except InputError:
-            raise
-        except (OSError, ValueError) as error:
-            raise InputError(f"{name}: cannot be read ({error})") from None
-        yield from [text_source(data, name)] if isinstance(data, str) else self._expand(name, data, False)
+        return self._expand(self._held(Source(name, b"", rest=_stream_blocks(stream, name))))
+
+    def _opened(self, path: str) -> Source:
+        name = _printable(path)
+        with open(path, "rb", buffering=0) as file:
+            size = os.fstat(file.fileno()).st_size
+            if size > max(self._room, _START_BYTES):
+                start = file.read(_START_BYTES)
+                return Source(name, start, True, rest=_file_blocks(path, len(start)))
+            if not size:
+                # A pipe cannot be opened a second time.
+                return self._held(Source(name, b"", True, rest=_pipe_blocks(os.dup(file.fileno()), name)))
+            self._room -= size
+            data = (
+                _gpuquartet.reading.read_file(file.fileno(), size, self._threads)
+                if size > _LARGE_FILE
+                else None
+            )
+            return Source(name, data or file.read(), True)
+
+    def _held(self, source: Source) -> Source:
+        """Whole if there is room for it."""
+        source = source.filled(max(self._room, _START_BYTES))
+        self._room -= len(source.data)
+        return source
 
     def _files_below(self, top: str) -> Iterator[str]:
         pending = _listing(top)
@@ -130,24 +186,42 @@ class _Loader:
                 visited.add(real)
                 pending += _listing(entry.path)
 
-    def _expand(self, name: str, data: bytes, is_file: bool, depth: int = 0) -> Iterator[Source]:
-        kind = container_of(data)
-        if kind is None:
-            yield Source(name, narrowed(data, name), is_file)
+    def _expand(self, source: Source, depth: int = 0) -> Iterator[Source]:
+        name, kind = source.name, container_of(source.data)
+        source = source.whole() if kind in ("zip", "tar") or is_wide(source.data) else source
+        if kind is None or is_document(source.data):
+            yield source if kind else source._replace(data=narrowed(source.data, name))
             return
-        if depth == 0:
-            self._expander.stored += len(data)
         if depth == DEEPEST_NESTING:
             raise InputError(f"{name}: archives are nested beyond the limit of {DEEPEST_NESTING}; unpack it")
         if kind not in ("zip", "tar"):
-            yield from self._expand(name, self._expander.decompress(data, kind, name), is_file, depth + 1)
+            blocks = self._expander.decompress(source.blocks(), kind, name, stored=depth == 0)
+            yield from self._expand(self._held(source._replace(data=b"", rest=blocks)), depth + 1)
             return
-        members = self._expander.members(data, kind, name)
+        self._expander.stored += len(source.data) * (depth == 0)
+        members = self._expander.members(source.data, kind, name)
         for path, contents in sorted(members, key=lambda member: member[0].split("/")):
             if any(map(_is_hidden, path.split("/"))):
                 self.hidden.append(_printable(f"{name}/{path}"))
             else:
-                yield from self._expand(_printable(f"{name}/{path}"), contents, True, depth + 1)
+                yield from self._expand(Source(_printable(f"{name}/{path}"), contents, True, True), depth + 1)
+
+
+def _paths_named(name: str) -> list[str]:
+    if not is_pattern(name):
+        return [name if os.path.lexists(name) else os.path.expanduser(name)]
+    import glob
+
+    # Brackets may be part of a folder's name.
+    pattern = os.path.expanduser(name)
+    paths = glob.glob(pattern, recursive=True) or glob.glob(pattern.replace("[", "[[]"), recursive=True)
+    if not paths:
+        raise InputError(f"{name}: no such file, and none that matches it as a pattern")
+    # After **, a folder's files are listed themselves.
+    return sorted(
+        (path for path in paths if "**" not in name or not os.path.isdir(path)),
+        key=lambda path: path.split(os.sep),
+    )
 
 
 def _listing(folder: str) -> list[os.DirEntry[str]]:
@@ -155,25 +229,32 @@ def _listing(folder: str) -> list[os.DirEntry[str]]:
     return sorted(os.scandir(folder), key=lambda entry: entry.name, reverse=True)
 
 
-def _contents(path: str, threads: int) -> bytes:
-    with open(path, "rb", buffering=0) as file:
-        size = os.fstat(file.fileno()).st_size
-        require_memory(size, f"reading {path}", "use fewer genes")
-        data = _gpuquartet.reading.read_file(file.fileno(), size, threads) if size > _LARGE_FILE else None
-        return data or (file.read() if size else _drained(file, path))
+def _file_blocks(path: str, start: int) -> Iterator[bytes]:
+    """The file is closed between blocks, since thousands may be waiting for their turn."""
+    while True:
+        try:
+            with open(path, "rb", buffering=0) as file:
+                file.seek(start)
+                block = file.read(_BLOCK_BYTES)
+        except OSError as error:
+            raise _unreadable(path, error) from None
+        if not block:
+            return
+        start += len(block)
+        yield block
 
 
-def _drained(stream: Any, name: str) -> Any:
-    """The bytes or text of a stream whose size is not known, and which may never end."""
-    blocks = [stream.read(_LARGE_FILE)]
-    total = checked = 0
-    while blocks[-1]:
-        total += len(blocks[-1])
-        if total > checked + _LARGE_FILE:
-            checked = total
-            require_memory(total, f"reading more of {name}", "use fewer genes")
-        blocks.append(stream.read(_LARGE_FILE))
-    return blocks[0][:0].join(blocks)
+def _pipe_blocks(descriptor: int, name: str) -> Iterator[bytes]:
+    with open(descriptor, "rb") as pipe:
+        yield from _stream_blocks(pipe, name)
+
+
+def _stream_blocks(stream: Any, name: str) -> Iterator[bytes]:
+    try:
+        while block := stream.read(_BLOCK_BYTES):
+            yield block.encode(errors="replace") if isinstance(block, str) else block
+    except (OSError, ValueError) as error:
+        raise InputError(f"{name}: cannot be read ({error})") from None
 
 
 def _is_hidden(name: str) -> bool:

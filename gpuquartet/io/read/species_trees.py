@@ -16,7 +16,7 @@ from gpuquartet.io.read.sources import Source, read_text, text_source
 from gpuquartet.io.read.tree_objects import library_of, library_source
 from gpuquartet.notes import Notes, counted, examples
 from gpuquartet.trees.forest import take_nodes
-from gpuquartet.trees.names import case_error, name_key, taxon_index
+from gpuquartet.trees.names import case_error, name_key, taxon_index, unreversed
 from gpuquartet.trees.species import SpeciesTree
 
 if TYPE_CHECKING:
@@ -50,7 +50,9 @@ def _over_genes(
     tree: SpeciesTree, names: tuple[str, ...], text: Source, genes: HasTaxa, notes: Notes
 ) -> SpeciesTree:
     index = taxon_index(genes)
-    taxon = np.array([index.get(name_key(name), -1) for name in names], np.int32)
+    taxon = np.array(
+        [index.get(key, index.get(unreversed(key), -1)) for key in map(name_key, names)], np.int32
+    )
     extra = [name for name, found in zip(names, taxon.tolist(), strict=True) if found < 0]
     shared = set(taxon.tolist()) - {-1}
     absent = {name_key(name).casefold(): name for at, name in enumerate(genes.taxa) if at not in shared}

@@ -1,4 +1,4 @@
-"""Finds the scale of the supports, and brings them to the range from 0 to 1."""
+"""Finds the scale of the supports, brings them between 0 and 1, and reports genes on other scales."""
 
 from __future__ import annotations
 
@@ -11,25 +11,39 @@ from gpuquartet.io.read.scanning import Feature, Scanned
 from gpuquartet.notes import Notes, counted
 from gpuquartet.options import advice, spelled
 from gpuquartet.trees.forest import summarise
-from gpuquartet.trees.supports import ABAYES, FRACTION, LEAST_ABAYES, PERCENT, Scale
+from gpuquartet.trees.supports import ABAYES, FRACTION, LEAST_ABAYES, PERCENT, Scale, looks_like_abayes
 
 SCALES = {"0-100": PERCENT, "0-1": FRACTION, "abayes": ABAYES}
 
 _NEARLY_ZERO = 0.05
+# So many labels, all different and in a narrow range, are no accident.
+_SURELY_NUMBERED = 8
+# Branches as long as this are not in substitutions, and genes that differ by this factor are in other units.
+_DATED_LENGTH, _OTHER_UNITS = 0.5, 30
 
 
-def rescale_supports(scanned: Scanned, reading: Reading, needed: bool, notes: Notes) -> Scale | None:
+def rescale_supports(
+    scanned: Scanned, names: list[str], reading: Reading, needed: bool, notes: Notes
+) -> Scale | None:
     """Rescale the forest in place. Returns the input's scale, or None if it has no supports to use.
 
     Values outside every scale are an error if supports are ``needed``; if not, all supports are ignored.
     """
     wanted, field = reading.support_scale or "auto", reading.support_field
     wanted = SCALES.get(wanted, wanted) if isinstance(wanted, str) else wanted
+    told = notes if needed else Notes(quiet=True)
+    if wanted == "auto" and field is None:
+        _drop_node_numbers(scanned, names, told)
     supported = scanned.summary["supports"] > 0
     if field is not None and wanted != "none" and not supported.any():
         raise InputError(f"no branch has a support in field {field} ({spelled('support_field')})")
     if wanted == "none" or not supported.any():
         notes.tell("Supports: ignored" if wanted == "none" else "Supports: none found, so none are used")
+        if wanted != "none" and (keyed := scanned.has(Feature.OTHER_KEYS)).any():
+            told.warn(
+                f"no supports were found, but branches have numbers in comments ({scanned.places(keyed)})"
+                + advice("support_field", "; if one is the support, give its key to {}")
+            )
         if supported.any():
             notes.record("The supports of gene-tree branches were ignored.")
         _ignore_supports(scanned)
@@ -37,13 +51,15 @@ def rescale_supports(scanned: Scanned, reading: Reading, needed: bool, notes: No
     if problem := _out_of_range(scanned, PERCENT if isinstance(wanted, str) else wanted):
         if needed:
             raise InputError(
-                problem + advice("support_scale", "; if such labels are not supports, use {}", "none")
+                problem
+                + advice("support_scale", "; if such labels are not supports, use {}", "none")
+                + advice("support_scale", ", or else give their bounds, as in {}", "0-1000")
             )
         notes.warn(f"{problem}, so all supports are ignored")
         _ignore_supports(scanned)
         return None
     if isinstance(wanted, str):
-        scale, scales = _detect_scales(scanned, supported, notes)
+        scale, scales = _detect_scales(scanned, names, supported, notes)
     else:
         scale, scales = wanted, np.tile(wanted, (len(scanned), 1))
         notes.record(f"Gene-tree supports were read on a scale from {scale[0]:g} to {scale[1]:g}.")
@@ -51,8 +67,30 @@ def rescale_supports(scanned: Scanned, reading: Reading, needed: bool, notes: No
         place = f"field {field} of the branch labels" if isinstance(field, int) else f"the {field} comments"
         notes.record(f"Gene-tree supports were taken from {place}.")
     notes.tell(f"Supports: {_describe(scanned, scale, field)}")
-    _apply(scanned, scales, supported, notes if needed else Notes(quiet=True))
+    _apply(scanned, scales, supported, told)
     return scale
+
+
+def _drop_node_numbers(scanned: Scanned, names: list[str], notes: Notes) -> None:
+    """ape, ETE, PAML and others label the nodes 1, 2, 3 or go on from the number of leaves."""
+    summary = scanned.summary
+    labels, greatest = summary["supports"], summary["greatest_support"]
+    different = (summary["all_different"] > 0) & ~scanned.has(Feature.PERCENTAGES) & (greatest > 1)
+    if not different.any():
+        return
+    numbered = different & (labels >= _SURELY_NUMBERED) & (greatest - summary["least_support"] <= labels + 1)
+    # In small trees, only many genes together show it.
+    small = different & (greatest <= summary["size"] + 2)
+    if labels[small].sum() >= max(_SURELY_NUMBERED, 0.9 * labels.sum()):
+        numbered |= small
+    if numbered.any():
+        notes.warn(
+            f"the labels of {counted(int(numbered.sum()), 'gene')} are node numbers, and are not used as "
+            f"supports ({scanned.places(numbered, names)})"
+            + advice("support_scale", "; if they are supports, use {}", "0-100")
+        )
+        scanned.forest.forget_supports(numbered)
+        scanned.refresh()
 
 
 def _ignore_supports(scanned: Scanned) -> None:
@@ -63,36 +101,73 @@ def _ignore_supports(scanned: Scanned) -> None:
 
 def _out_of_range(scanned: Scanned, scale: Scale) -> str | None:
     least, greatest = scanned.summary["least_support"], scanned.summary["greatest_support"]
-    wrong = (least < 0) | (greatest > np.float32(scale[1]))
+    low = min(0, scale[0])
+    wrong = (least < np.float32(low)) | (greatest > np.float32(scale[1]))
     if not wrong.any():
         return None
     tree = int(wrong.argmax())
-    value = np.format_float_positional(least[tree] if least[tree] < 0 else greatest[tree], trim="-")
-    return f"{scanned.place(tree)}: the support {value} is outside the range from 0 to {scale[1]:g}"
+    value = np.format_float_positional(least[tree] if least[tree] < low else greatest[tree], trim="-")
+    return f"{scanned.place(tree)}: the support {value} is outside the range from {low:g} to {scale[1]:g}"
 
 
 def _detect_scales(
-    scanned: Scanned, supported: NDArray[np.bool_], notes: Notes
+    scanned: Scanned, names: list[str], supported: NDArray[np.bool_], notes: Notes
 ) -> tuple[Scale, NDArray[np.float64]]:
-    """The scale of the input as a whole, and that of each gene."""
-    above_one = scanned.summary["greatest_support"] > 1
+    """The scale of the input as a whole, which is that of most genes, and that of each gene."""
+    summary = scanned.summary
+    count, greatest = summary["supports"], summary["greatest_support"]
     labelled = supported & scanned.has(Feature.PLAIN_SUPPORTS)
-    bootstrapped = supported & scanned.has(Feature.PERCENTAGES)
-    fractions = scanned.has(Feature.PROBABILITIES) & ~labelled & ~bootstrapped & ~above_one
-    if above_one.any() or bootstrapped.any():
-        scale = PERCENT
-        mixed = labelled & ~above_one & scanned.has(Feature.DECIMALS)
-        if mixed.any():
+    percent = (greatest > 1) | (supported & scanned.has(Feature.PERCENTAGES))
+    probabilities = scanned.has(Feature.PROBABILITIES) & ~labelled & ~percent
+    all_ones = (count > 1) & (summary["least_support"] == 1)
+    fractions = labelled & ~percent & (scanned.has(Feature.DECIMALS) | all_ones)
+
+    def report(genes: NDArray[np.bool_], text: str) -> None:
+        if genes.any():
+            notes.warn(f"{text.format(counted(int(genes.sum()), 'gene'))} ({scanned.places(genes, names)})")
+
+    if percent.any() and percent.sum() >= fractions.sum():
+        report(fractions, "mixed support scales: among genes on 0-100, {} read as 0-1")
+        return PERCENT, np.where((fractions | probabilities)[:, None], FRACTION, PERCENT)
+    # One value above 1 among a gene's fractions is a slip.
+    slips = percent & scanned.has(Feature.DECIMALS)
+    slips &= (greatest < 1.5) | (
+        (count > 2) & (summary["support_sum"] - np.where(supported, greatest, 0) <= count - 1)
+    )
+    percent &= ~slips
+    labelled &= ~percent
+    lower = summary["low_supports"] * labelled
+    in_fields = bool(scanned.has(Feature.FIELDS)[labelled].all())
+    is_abayes = labelled.any() and looks_like_abayes(lower.sum(), count[labelled].sum(), in_fields)
+    scale = ABAYES if is_abayes else FRACTION
+    report(percent, "mixed support scales: among genes on 0-1, {} read as 0-100")
+    report(slips, "supports are on a scale up to 1, so a higher value counts as 1 in {}")
+    if scale == ABAYES:
+        report(
+            lower > 0,
+            f"supports are read as aBayes values, from 0.333 to 1, although a few are below {LEAST_ABAYES}"
+            + advice("support_scale", " (if they are not, use {})", "0-1")
+            + "; those count as no support in {}",
+        )
+    return scale, np.where(percent[:, None], PERCENT, np.where(probabilities[:, None], FRACTION, scale))
+
+
+def warn_of_length_scales(scanned: Scanned, names: list[str], notes: Notes) -> None:
+    """Dated trees among trees in substitutions per site, or the reverse."""
+    length = scanned.summary["typical_length"]
+    measured = np.sort(length[length > 0])
+    if not len(measured):
+        return
+    usual = measured[(len(measured) - 1) // 2]
+    longer = (length >= _OTHER_UNITS * usual) & (length >= _DATED_LENGTH)
+    shorter = (length * _OTHER_UNITS <= usual) & (usual >= _DATED_LENGTH) & (length > 0)
+    for genes, word in (longer, "longer"), (shorter, "shorter"):
+        if genes.any():
             notes.warn(
-                f"mixed support scales: among genes on 0-100, {counted(int(mixed.sum()), 'gene')} read as "
-                f"0-1 ({scanned.places(mixed)})"
+                f"branch lengths are over {_OTHER_UNITS} times {word} than usual in "
+                f"{counted(int(genes.sum()), 'gene')}, as if on another scale, such as time among "
+                f"substitutions; that spoils whatever uses lengths ({scanned.places(genes, names)})"
             )
-        fractions |= mixed
-    elif labelled.any() and scanned.summary["least_support"][labelled].min() >= np.float32(LEAST_ABAYES):
-        scale = ABAYES
-    else:
-        scale = FRACTION
-    return scale, np.where(fractions[:, None], FRACTION, scale)
 
 
 def _describe(scanned: Scanned, scale: Scale, field: int | str | None) -> str:

@@ -58,8 +58,7 @@ std::vector<reading::Tree> split_family(const reading::Tree& tree, bool keep_roo
   Family rooted(reading::rooted_above(tree.nodes, root_edge));
   std::vector<reading::Tree> pieces = pieces_of(rooted);
   for (reading::Tree& piece : pieces) {
-    piece = {std::move(piece.nodes), piece.root_edge, tree.source, tree.offset, tree.weight,
-             tree.features,          tree.name};
+    piece = {std::move(piece.nodes), piece.root_edge, tree.place, tree.weight, tree.features, tree.name};
   }
   return pieces;
 }

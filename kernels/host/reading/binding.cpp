@@ -6,6 +6,10 @@
 
 #include <bit>
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 #include "host/core/binding.hpp"
 #include "host/core/huge_pages.hpp"
 #include "host/core/parallel.hpp"
@@ -28,10 +32,10 @@ struct LabelledForest : Forest {
 
   template <class Work>
   void for_each(Work work) {
-    constexpr int64_t kBlock = 16;
+    const int64_t each = std::clamp<int64_t>(size() / (16 * std::max(threads, 1)), 1, 16);
     nb::gil_scoped_release released;
-    parallel_for((size() + kBlock - 1) / kBlock, threads, [&](int64_t block, int) {
-      for (int64_t index = block * kBlock; index < std::min(size(), (block + 1) * kBlock); ++index) {
+    parallel_for((size() + each - 1) / each, threads, [&](int64_t block, int) {
+      for (int64_t index = block * each; index < std::min(size(), (block + 1) * each); ++index) {
         work(trees[index], index);
       }
     });
@@ -78,7 +82,7 @@ std::optional<nb::bytes> read_file(int descriptor, int64_t size, int threads) {
 
 Owned<int64_t> to_array(const std::vector<Place>& places) {
   std::vector<int64_t> values;
-  for (const Place& place : places) values.insert(values.end(), {place.source, place.offset});
+  for (const Place& place : places) values.insert(values.end(), {place.source, place.line});
   return Owned(std::move(values), {places.size(), 2});
 }
 
@@ -88,29 +92,41 @@ std::vector<nb::bytes> to_list(const LabelTable& labels) {
   return list;
 }
 
-// Returns the forest, its labels, the places of empty trees and of prose, and any failure: its source, offset
-// and cause, and the offset of its tree.
-auto scan(const std::vector<nb::bytes>& sources, bool as_written, int32_t support_field,
-          const std::string& support_key, int32_t most_labels, int64_t chunk_bytes, int threads) {
-  require(chunk_bytes > 0, "chunks cannot be empty");
+struct BoundScanner : Scanner {
+  BoundScanner(bool as_written, int32_t support_field, const std::string& support_key, float full_support,
+               int32_t most_labels, int64_t chunk_bytes, int threads)
+      : Scanner({as_written, support_field, support_key, full_support, most_labels, chunk_bytes, threads}),
+        threads(threads) {
+    require(chunk_bytes > 0, "chunks cannot be empty");
+  }
+
+  int threads;
+};
+
+void read_texts(BoundScanner& scanner, const std::vector<nb::bytes>& sources) {
   std::vector<std::string_view> texts;
   for (const nb::bytes& source : sources) texts.emplace_back(source.c_str(), source.size());
-  Scan scanned;
-  {
-    nb::gil_scoped_release released;
-    scanned = scan_texts(texts, {as_written, support_field, support_key, most_labels, chunk_bytes, threads});
-  }
-  Findings& found = scanned.found;
-  std::vector<nb::bytes> labels;
-  std::optional<std::tuple<int32_t, int64_t, nb::bytes, int64_t>> failure;
-  if (found.failure) {
-    const auto& [place, cause, tree_offset] = *found.failure;
-    failure.emplace(place.source, place.offset, to_bytes(cause), tree_offset);
-  } else {
-    labels = to_list(scanned.labels);
-  }
-  return std::tuple(LabelledForest{{std::move(found.trees)}, scanned.labels.size(), threads},
-                    std::move(labels), to_array(found.empty_trees), to_array(found.prose), failure);
+  nb::gil_scoped_release released;
+  scanner.read(texts);
+}
+
+int64_t read_piece(BoundScanner& scanner, Input<uint8_t, 1> text, bool last) {
+  nb::gil_scoped_release released;
+  return scanner.read_piece({reinterpret_cast<const char*>(text.data()), text.size()}, last);
+}
+
+// Its source, offset, line and cause, and the line on which its tree begins; or None.
+std::optional<std::tuple<int32_t, int64_t, int64_t, nb::bytes, int64_t>> failure(BoundScanner& scanner) {
+  if (!scanner.scan().found.failure) return std::nullopt;
+  const auto& [place, cause, tree_line] = *scanner.scan().found.failure;
+  return {{place.source, place.offset, place.line, to_bytes(cause), tree_line}};
+}
+
+// Returns the forest, its labels, and the source and line of empty trees, of missing trees and of prose.
+auto finish(BoundScanner& scanner) {
+  auto& [found, labels] = scanner.scan();
+  return std::tuple(LabelledForest{{std::move(found.trees)}, labels.size(), scanner.threads}, to_list(labels),
+                    to_array(found.empty_trees), to_array(found.missing_trees), to_array(found.prose));
 }
 
 LabelledForest from_genes(nb::handle source, int threads) {
@@ -141,9 +157,10 @@ auto summary_fields() {
     return std::tuple(std::string(name), kind + std::to_string(sizeof(T)), offset);
   };
   return std::vector{
-      field("offset", &Summary::offset),
+      field("line", &Summary::line),
       field("weight", &Summary::weight),
       field("support_sum", &Summary::support_sum),
+      field("typical_length", &Summary::typical_length),
       field("fingerprint", &Summary::fingerprint),
       field("source", &Summary::source),
       field("features", &Summary::features),
@@ -151,6 +168,8 @@ auto summary_fields() {
       field("root_edge", &Summary::root_edge),
       field("leaves", &Summary::leaves),
       field("supports", &Summary::supports),
+      field("low_supports", &Summary::low_supports),
+      field("all_different", &Summary::all_different),
       field("least_support", &Summary::least_support),
       field("greatest_support", &Summary::greatest_support),
   };
@@ -195,6 +214,23 @@ Owned<uint64_t> presence(const LabelledForest& forest, Input<int32_t, 1> group_o
                {size_t(groups), (forest.trees.size() + 63) / 64});
 }
 
+Owned<int32_t> links(const LabelledForest& forest, Input<int32_t, 1> group_of, int32_t groups) {
+  return Owned(linked_groups(forest, forest.checked(group_of, groups), groups));
+}
+
+void reweigh(LabelledForest& forest, Input<double, 1> weight) {
+  require(weight.size() == forest.trees.size(), "the weights need one entry per tree");
+  for (int64_t index = 0; index < forest.size(); ++index) forest.trees[index].weight = weight(index);
+}
+
+void forget_supports(LabelledForest& forest, Input<bool, 1> marked) {
+  require(marked.size() == forest.trees.size(), "the mask needs one entry per tree");
+  forest.for_each([&](Tree& tree, int64_t index) {
+    if (!marked(index)) return;
+    for (Node& node : tree.nodes) node.support = kNoSupport;
+  });
+}
+
 void rescale(LabelledForest& forest, Input<double, 2> low_high_missing) {
   require(low_high_missing.shape(0) == forest.trees.size() && low_high_missing.shape(1) == 3,
           "the scales need one row per tree");
@@ -229,12 +265,20 @@ Owned<int64_t> split_families(LabelledForest& forest, bool keep_roots) {
   return Owned(std::move(counts));
 }
 
+// glibc keeps what is freed within its heaps, unless asked to give it back.
+void return_freed_memory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 // Each tree is freed once it has been copied, so that the nodes are not held twice.
 auto take_nodes(LabelledForest& forest) {
   std::vector<size_t> start{0};
   for (const Tree& tree : forest.trees) start.push_back(start.back() + tree.nodes.size());
   const auto parent = new_buffer<int32_t>(start.back()), taxon = new_buffer<int32_t>(start.back());
   const auto support = new_buffer<float>(start.back()), length = new_buffer<float>(start.back());
+  const size_t nodes_per_return = std::max<size_t>(1 << 21, start.back() / 32);
   forest.for_each([&](Tree& tree, int64_t index) {
     size_t place = start[index];
     for (const Node& node : tree.nodes) {
@@ -245,6 +289,7 @@ auto take_nodes(LabelledForest& forest) {
       length.second[place++] = node.length;
     }
     tree.nodes = std::vector<Node>();
+    if (start[index] / nodes_per_return != place / nodes_per_return) return_freed_memory();
   });
   forest.trees.clear();
   return std::tuple(parent.first, taxon.first, support.first, length.first);
@@ -294,13 +339,17 @@ void gq::bind_reading(nb::module_ module) {
       .value("FIELDS", kFields)
       .value("PROBABILITIES", kProbabilities)
       .value("PERCENTAGES", kPercentages)
-      .value("PLAIN_SUPPORTS", kPlainSupports);
+      .value("PLAIN_SUPPORTS", kPlainSupports)
+      .value("OTHER_KEYS", kOtherKeys);
   nb::class_<LabelledForest>(module, "Forest")
       .def("summaries", &summaries)
       .def("written_names", &written_names)
       .def("keep", &keep, "wanted"_a)
       .def("census", &census, "group_of"_a, "groups"_a)
       .def("presence", &presence, "group_of"_a, "groups"_a)
+      .def("links", &links, "group_of"_a, "groups"_a)
+      .def("reweigh", &reweigh, "weight"_a)
+      .def("forget_supports", &forget_supports, "marked"_a)
       .def("rescale", &rescale, "low_high_missing"_a)
       .def("relabel", &relabel, "new_label"_a, "labels"_a)
       .def("collapse", &collapse, "threshold"_a)
@@ -309,8 +358,14 @@ void gq::bind_reading(nb::module_ module) {
   module.def("summary_fields", &summary_fields);
   module.attr("SUMMARY_BYTES") = sizeof(Summary);
   module.def("read_file", &read_file, "descriptor"_a, "size"_a, "threads"_a);
-  module.def("scan", &scan, "sources"_a, "as_written"_a, "support_field"_a, "support_key"_a, "most_labels"_a,
-             "chunk_bytes"_a, "threads"_a);
+  nb::class_<BoundScanner>(module, "Scanner")
+      .def(nb::init<bool, int32_t, const std::string&, float, int32_t, int64_t, int>(), "as_written"_a,
+           "support_field"_a, "support_key"_a, "full_support"_a, "most_labels"_a, "chunk_bytes"_a,
+           "threads"_a)
+      .def("read", &read_texts, "texts"_a)
+      .def("read_piece", &read_piece, "text"_a, "last"_a)
+      .def("failure", &failure)
+      .def("finish", &finish);
   // These take a handle, to read more of it than Genes holds, and before it has passed its validation.
   module.def("from_genes", &from_genes, "genes"_a, "threads"_a,
              nb::sig("def from_genes(genes: gpuquartet.trees.genes.GeneTrees, threads: int) -> Forest"));

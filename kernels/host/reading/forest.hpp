@@ -29,13 +29,19 @@ enum Feature : uint32_t {
   kProbabilities = 16,  // posterior= or prob=
   kPercentages = 32,    // B=
   kPlainSupports = 64,  // a number that does not state its scale
+  kOtherKeys = 128,     // a number in a comment, under a key that may or may not mean support
+};
+
+struct Place {
+  int32_t source = 0;
+  int64_t offset = 0;  // in the text or piece that was being read
+  int64_t line = 0;
 };
 
 struct Tree {
   std::vector<Node> nodes;
   int32_t root_edge = -1;  // the node below the edge that held a two-way root
-  int32_t source = 0;      // which text it came from
-  int64_t offset = 0;      // and where its first bracket is
+  Place place;             // of its first bracket
   double weight = 1;
   uint32_t features = 0;
   std::string name;
@@ -48,8 +54,8 @@ struct Forest {
 inline float added_lengths(float a, float b) { return std::min(a + b, std::numeric_limits<float>::max()); }
 
 // For one edge written as two. A value outside every scale wins, so that it is reported.
-inline float lower_support(float a, float b) {
-  return std::fmax(a, b) > 100 ? std::fmax(a, b) : std::fmin(a, b);
+inline float lower_support(float a, float b, float full) {
+  return std::fmax(a, b) > full ? std::fmax(a, b) : std::fmin(a, b);
 }
 
 // For two edges that become one when what hung between them is removed. Every quartet keeps its weight.

@@ -66,17 +66,45 @@ bool is_named_failure(std::string_view line) {
   return line.find_first_of(" \t") == line.npos;
 }
 
+// Whether a line of text is only what R, Python or a spreadsheet writes for no value, perhaps after a name.
+bool is_missing_tree(std::string_view line) {
+  line = trimmed(line);
+  if (line.ends_with(';')) line = trimmed(line.substr(0, line.size() - 1));
+  const size_t start = line.find_last_of(" \t,;=") + 1;
+  std::string_view word = line.substr(start);
+  if (word.size() > 2 && is_quote(word[0])) word = word.substr(1, word.size() - 2);
+  std::string_view name = trimmed(line.substr(0, start));
+  if (name.ends_with('=')) name = trimmed(name.substr(0, name.size() - 1));
+  if (name.starts_with('#') || name.ends_with(':') || name.find(' ') != name.npos) return false;
+  return std::ranges::any_of(std::array{"na", "n/a", "#n/a", "<na>", "nan", "null", "none"},
+                             [&](const char* mark) { return is_keyword(word, mark); });
+}
+
+// A comment line, a locus without a tree, or prose.
+void skip_text(Cursor& text, Findings& found, const Place& here) {
+  const char* start = text.at;
+  text.skip_line();
+  const std::string_view line(start, size_t(text.at - start));
+  if (is_missing_tree(line)) {
+    found.missing_trees.push_back(here);
+  } else if (*start != '#') {
+    (is_named_failure(line) ? found.empty_trees : found.prose).push_back(here);
+  }
+}
+
 }  // namespace
 
-void read_stretch(std::string_view whole, TreeReader& reader, Stretch& stretch) {
-  Cursor text(whole, stretch.start);
+void read_stretch(Cursor& text, TreeReader& reader, Stretch& stretch) {
   Findings& found = stretch.found;
   Tree tree;
   while (!text.done() && (text.offset() < stretch.stop || tree.weight != 1)) {
     const char next = text.peek();
-    const Place here{stretch.source, text.offset()};
+    const Place here = stretch.place(text.offset());
+    if (tree.weight == 1) stretch.settled = here.offset;
     if (is_blank(next)) {
       ++text.at;
+    } else if (stretch.context.among_trees) {
+      read_command(text, reader, stretch);
     } else if (next == '(') {
       stretch.add_tree(reader, text, std::exchange(tree, {}));
     } else if (text.take(';')) {
@@ -86,11 +114,12 @@ void read_stretch(std::string_view whole, TreeReader& reader, Stretch& stretch) 
       tree.weight = read_weight_comment(text).value_or(tree.weight);
     } else if (is_keyword(text.rest().substr(0, 6), "#nexus")) {
       text.at += 6;
+      stretch.context = {};
     } else if (begins_block(text)) {
       tree = {};
-      read_block(text, reader, stretch);
+      open_block(text, stretch.context);
     } else if (next == '#') {
-      text.skip_line();
+      skip_text(text, found, here);
     } else if (text.rest().starts_with(kByteOrderMark)) {
       text.at += kByteOrderMark.size();
     } else if (next == '\0') {
@@ -107,11 +136,10 @@ void read_stretch(std::string_view whole, TreeReader& reader, Stretch& stretch) 
         if (in_cell && !text.take('"')) text.fail("the quote before this tree is not closed after it");
       }
     } else {
-      const char* start = text.at;
-      text.skip_line();
-      (is_named_failure({start, size_t(text.at - start)}) ? found.empty_trees : found.prose).push_back(here);
+      skip_text(text, found, here);
     }
   }
+  if (tree.weight != 1) text.require_whole();
   stretch.stop = text.offset();
 }
 

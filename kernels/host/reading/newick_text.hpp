@@ -17,6 +17,7 @@ inline constexpr size_t kLongestName = 10'000;
 struct SyntaxError {
   int64_t offset;
   std::string cause;
+  int64_t reached;  // how far the text had been read
 };
 
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
@@ -163,8 +164,9 @@ inline std::optional<double> as_number(std::string_view text) {
 // A position in a text. At the end of the text it sees a zero byte.
 class Cursor {
  public:
-  Cursor(std::string_view text, int64_t offset)
-      : at(text.data() + offset), end(text.data() + text.size()), begin_(text.data()) {}
+  // A partial text is a piece of a file, which goes on after it.
+  Cursor(std::string_view text, int64_t offset, bool partial)
+      : at(text.data() + offset), end(text.data() + text.size()), begin_(text.data()), partial_(partial) {}
 
   const char* at;
   const char* end;
@@ -174,16 +176,23 @@ class Cursor {
   int64_t offset() const { return at - begin_; }
   std::string_view rest() const { return {at, size_t(end - at)}; }
 
+  std::string_view since(int64_t start) const { return {begin_ + start, size_t(offset() - start)}; }
+
   bool take(char c) {
     if (peek() != c) return false;
     ++at;
     return true;
   }
 
-  [[noreturn]] void fail(std::string cause) const { throw SyntaxError{offset(), std::move(cause)}; }
+  [[noreturn]] void fail(std::string cause) const { fail_at(at, std::move(cause)); }
 
   [[noreturn]] void fail_at(const char* where, std::string cause) const {
-    throw SyntaxError{where - begin_, std::move(cause)};
+    throw SyntaxError{where - begin_, std::move(cause), offset()};
+  }
+
+  // For what may end with a file, but not with a piece of one. The scanner reads it again with the next.
+  void require_whole() const {
+    if (partial_ && done()) fail("the piece ends here");
   }
 
   void skip_blanks() {
@@ -192,6 +201,7 @@ class Cursor {
 
   void skip_line() {
     while (!done() && !is_line_end(*at)) ++at;
+    require_whole();
   }
 
   void skip_blanks_and_comments() {
@@ -258,6 +268,7 @@ class Cursor {
   }
 
   const char* begin_;
+  bool partial_;
   std::string unescaped_;
 };
 

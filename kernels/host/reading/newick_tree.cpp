@@ -15,7 +15,42 @@ float narrowed(double value) {
 
 bool names_odd_number(std::string_view word) {
   if (word.starts_with('-') || word.starts_with('+')) word.remove_prefix(1);
-  return is_keyword(word, "nan") || is_keyword(word, "inf") || is_keyword(word, "infinity");
+  return std::ranges::any_of(std::array{"na", "nan", "inf", "infinity"},
+                             [&](const char* name) { return is_keyword(word, name); });
+}
+
+bool mentions(std::string_view key, std::initializer_list<std::string_view> words) {
+  return std::ranges::any_of(words, [&](std::string_view word) {
+    for (size_t at = 0; at + word.size() <= key.size(); ++at) {
+      if (is_keyword(key.substr(at, word.size()), word)) return true;
+    }
+    return false;
+  });
+}
+
+// FigTree's and treeio's label=, and the likes of support=, UFboot= and "Consensus support(%)"=.
+bool may_name_support(std::string_view key) {
+  return is_keyword(key, "label") || is_keyword(key, "bs") || mentions(key, {"support", "boot"});
+}
+
+// What BEAST, MrBayes, RevBayes, TreeTime and LSD write on every node.
+bool names_other_quantity(std::string_view key) {
+  return mentions(key, {"rate", "height", "len", "age", "date", "index", "pop", "dm", "location", "set"});
+}
+
+// The mark of a reticulation in extended Newick, #H1, #LGT1 or #R1, or hybrid-Lambda's h1#0.17; or nothing.
+std::string_view hybrid_tag(std::string_view text) {
+  for (size_t at = text.find('#'); at != text.npos; at = text.find('#', at + 1)) {
+    size_t start = at, stop = at;
+    while (start > 0 && is_plain(text[start - 1])) --start;
+    while (stop < text.size() && is_plain(text[stop])) ++stop;
+    const std::string_view tag = text.substr(at + 1, stop - at - 1);
+    const std::string_view kind = tag.substr(0, tag.find_last_not_of("0123456789") + 1);
+    const bool marked = kind == "H" || kind == "LGT" || kind == "R" || (kind == "0." && start < at);
+    if (marked && kind.size() < tag.size()) return text.substr(start, stop - start);
+    at = stop - 1;
+  }
+  return {};
 }
 
 std::string_view unquoted(std::string_view text) {
@@ -77,8 +112,8 @@ std::optional<double> read_weight_comment(Cursor& text) {
   return *above / *below;
 }
 
-[[gnu::flatten]] void TreeReader::read(Cursor& text, Tree& tree) {
-  open_tree = tree.offset = text.offset();
+[[gnu::flatten]] void TreeReader::read(Cursor& text, Tree& tree, const Translation* translation) {
+  open_tree = text.offset();
   nodes_.clear();
   orphans_.clear();
   first_orphan_.clear();
@@ -98,12 +133,13 @@ std::optional<double> read_weight_comment(Cursor& text) {
         break;
       }
     }
-    read_leaf(text);
+    read_leaf(text, translation);
     while (text.take(')')) {
       close_node(text);
       if (!first_orphan_.empty()) continue;
       nodes_.back() = Node{-1, nodes_.back().label};
-      if (!options_.as_written) tree.root_edge = unroot(nodes_, lower_support);
+      const auto lower = [&](float a, float b) { return lower_support(a, b, options_.full_support); };
+      if (!options_.as_written) tree.root_edge = unroot(nodes_, lower);
       tree.nodes = nodes_;
       tree.features = features_;
       open_tree = -1;
@@ -113,14 +149,14 @@ std::optional<double> read_weight_comment(Cursor& text) {
   }
 }
 
-void TreeReader::read_leaf(Cursor& text) {
+void TreeReader::read_leaf(Cursor& text, const Translation* translation) {
   const char* start = text.at;
   std::string_view name = is_quote(text.peek()) ? trimmed(text.quoted_name()) : text.bare_name();
   if (name.empty()) {
     if (text.at == start && !ends_node(text.peek()) && text.peek() != ':') fail_unexpected(text);
     text.fail_at(start, "a leaf has no name; look for a stray comma or empty brackets");
   }
-  if (translate) name = translate(name, text);
+  if (translation) name = (*translation)(name, text);
   const int32_t label = labels.number(name);
   if (label >= options_.most_labels) text.fail_at(start, too_many_labels(options_));
   Edge edge{.length = unwritten_length_};
@@ -146,7 +182,8 @@ void TreeReader::close_node(Cursor& text) {
   features_ |= edge.features;
   // Above an only child, this edge extends the child's.
   Node& node = nodes_.back();
-  node.support = std::isnan(node.support) ? edge.support : lower_support(node.support, edge.support);
+  node.support = std::isnan(node.support) ? edge.support
+                                          : lower_support(node.support, edge.support, options_.full_support);
   node.length = added_lengths(node.length, edge.length);
 }
 
@@ -166,7 +203,9 @@ void TreeReader::read_edge(Cursor& text, Edge& edge, bool internal) {
     } else if (next == '#' && is_line_end(text.at[-1])) {
       text.skip_line();
     } else if (label_allowed && (is_plain(next) || is_quote(next))) {
-      take_label(text.name(), edge);
+      const std::string_view label = text.name();
+      refuse_network(text, label);
+      take_label(label, edge);
       label_allowed = false;
     } else {
       fail_unexpected(text);
@@ -213,7 +252,7 @@ void TreeReader::read_length(Cursor& text, Edge& edge, bool internal) {
   bool label_allowed = true, length_allowed = true;
   while (!text.take(';')) {
     const char next = text.peek();
-    if (text.done() && !line_end) return;
+    if (text.done() && !line_end) return text.require_whole();
     if (is_blank(next)) {
       if (is_line_end(next) && !line_end) line_end = text.at;
       ++text.at;
@@ -242,7 +281,10 @@ void TreeReader::read_length(Cursor& text, Edge& edge, bool internal) {
 }
 
 [[gnu::noinline]] void TreeReader::take_label(std::string_view label, Edge& edge) const {
-  if (!options_.support_key.empty()) return;
+  if (options_.support_key.empty()) take_fields(label, edge);
+}
+
+void TreeReader::take_fields(std::string_view label, Edge& edge) const {
   uint32_t features = 0;
   std::optional<double> value = as_number(label);
   if (!value) {
@@ -264,19 +306,35 @@ void TreeReader::read_length(Cursor& text, Edge& edge, bool internal) {
   edge.features |= features | plain_support_features(label);
 }
 
-// A label, where there is one, takes precedence over comments.
+// A label, where there is one, takes precedence over comments, and a key that states its scale over others.
 [[gnu::noinline]] void TreeReader::take_comment(std::string_view comment, Edge& edge) const {
   if (!std::isnan(edge.support)) return;
   if (!comment.starts_with('&')) return take_label(comment, edge);
+  const bool any_key = options_.support_key.empty();
+  Edge named = edge;
   for_each_pair(comment, [&](std::string_view key, std::string_view text) {
+    if (!std::isnan(edge.support) || !(any_key || key == options_.support_key)) return;
     const bool probability = is_keyword(key, "posterior") || is_keyword(key, "prob");
-    const bool wanted =
-        options_.support_key.empty() ? probability || key == "B" : key == options_.support_key;
-    const std::optional<double> value = wanted ? as_number(text) : std::nullopt;
-    if (!value || !std::isnan(edge.support)) return;
-    edge.support = narrowed(*value);
-    edge.features |= probability ? kProbabilities : key == "B" ? kPercentages : plain_support_features(text);
+    const std::optional<double> value = as_number(text);
+    if (value && (probability || key == "B")) {
+      edge.support = narrowed(*value);
+      edge.features |= probability ? kProbabilities : kPercentages;
+    } else if (!std::isnan(named.support) || (!value && text.find('/') == text.npos)) {
+      return;
+    } else if (!any_key || may_name_support(key)) {
+      take_fields(text, named);
+    } else if (value && !comment.starts_with("&&NHX") && !names_other_quantity(key)) {
+      named.features |= kOtherKeys;
+    }
   });
+  if (std::isnan(edge.support)) edge = named;
+}
+
+[[gnu::noinline]] void TreeReader::refuse_network(const Cursor& text, std::string_view label) const {
+  if (const std::string_view tag = hybrid_tag(label); !tag.empty()) {
+    text.fail("this is a network, with the hybrid node " + cited(tag) +
+              ", where a tree is expected; give one of the trees that it displays, such as its major tree");
+  }
 }
 
 [[gnu::noinline]] void TreeReader::fail_unexpected(const Cursor& text) const {
@@ -286,6 +344,8 @@ void TreeReader::read_length(Cursor& text, Edge& edge, bool internal) {
     while (is_blank(last[-1])) --last;
     text.fail_at(last, "the text ends inside the tree, with " + unclosed + "; it is truncated");
   }
+  // A network gives an edge further fields, as in #H1:0.1::0.3.
+  if (*text.at == ':') refuse_network(text, text.since(open_tree));
   if (*text.at == ';') text.fail("unbalanced brackets: the tree ends with " + unclosed);
   if (uint8_t(*text.at) < ' ') text.fail("the tree holds a control character; the file is damaged");
   std::string_view found = text.rest().substr(0, 20);

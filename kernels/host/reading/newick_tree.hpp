@@ -1,8 +1,7 @@
 // Reads one Newick tree, from its first bracket to its semicolon.
 #pragma once
 
-#include <functional>
-
+#include "host/reading/newick_nexus.hpp"
 #include "host/reading/newick_scan.hpp"
 #include "host/reading/newick_text.hpp"
 
@@ -14,13 +13,11 @@ class TreeReader {
   explicit TreeReader(const ScanOptions& options) : options_(options) {}
 
   LabelTable labels;
-  // NEXUS: gives the name that a leaf's token stands for.
-  std::function<std::string_view(std::string_view, const Cursor&)> translate;
   // Where the tree being read begins; -1 between trees.
   int64_t open_tree = -1;
 
-  // At '('. Fills the tree's nodes, root edge, offset and features.
-  void read(Cursor& text, Tree& tree);
+  // At '('. Fills the tree's nodes, root edge and features. There may be no translation.
+  void read(Cursor& text, Tree& tree, const Translation* translation);
 
  private:
   // What was written after a node.
@@ -30,14 +27,16 @@ class TreeReader {
     uint32_t features = 0;
   };
 
-  void read_leaf(Cursor& text);
+  void read_leaf(Cursor& text, const Translation* translation);
   void close_node(Cursor& text);
   void read_edge(Cursor& text, Edge& edge, bool internal);
   bool read_plain_support(Cursor& text, Edge& edge) const;
   void read_length(Cursor& text, Edge& edge, bool internal);
   void read_root_edge(Cursor& text);
   void take_label(std::string_view label, Edge& edge) const;
+  void take_fields(std::string_view label, Edge& edge) const;
   void take_comment(std::string_view comment, Edge& edge) const;
+  void refuse_network(const Cursor& text, std::string_view label) const;
   [[noreturn]] void fail_unexpected(const Cursor& text) const;
 
   const ScanOptions& options_;

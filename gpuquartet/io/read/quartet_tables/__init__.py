@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import _gpuquartet
@@ -10,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
-from gpuquartet.io.read.concordance import Listing, concordance_listing
 from gpuquartet.io.read.contents import may_hold_trees, no_trees_error
 from gpuquartet.io.read.encoding import decode
+from gpuquartet.io.read.leaves import without_reversals
+from gpuquartet.io.read.quartet_tables.concordance import Listing, concordance_listing, is_header
 from gpuquartet.io.read.scanning import scan
 from gpuquartet.memory import require_memory
-from gpuquartet.notes import Notes, counted
+from gpuquartet.notes import Notes, counted, examples
 from gpuquartet.options import advice
 from gpuquartet.trees.forest import take_nodes
 from gpuquartet.trees.names import QUOTED, case_error, name_key, unquote
@@ -24,24 +26,29 @@ from gpuquartet.trees.quartet_table import QuartetTable
 if TYPE_CHECKING:
     from gpuquartet.io.read.sources import Source
 
-CONCORDANCE_HEADER = r"(?i)cf12[_.|]?34"
-
 _HEAD_BYTES = 1 << 12
 # Scanned rows, their three weights and the keys that sort them.
 _BYTES_PER_QUARTET = 160
+# A name is rare if it is in at most this share of the usual number of four-sets.
+_RARE = 0.1
 
 
 def is_table(data: bytes) -> bool:
-    """Whether the first line is a weighted quartet, or the header of concordance factors."""
+    """Whether the first line is a weighted quartet, or an early one the header of concordance factors."""
     line = _first_line(data)
     if line.startswith("(") and (":" in line or line.count(",") > 3) and "'" not in line and '"' not in line:
         return False
-    if re.search(CONCORDANCE_HEADER, line) and "(" not in line:
+    if _has_factors(data):
         return True
     bare = re.sub(QUOTED, "x", line)
     wqrts = r"\([^,:;]+(,[^,:;]+){3}\)\s*;\s*[-+]?(?i:[\d.][^\s()]*|nan|inf)\s*"
     qmc = r"[^(),:;|>]+,[^(),:;|]+\|[^(),:;|]+,[^(),:;|]+(:[^()]*|\s[^()]*)?"
     return bool(re.fullmatch(wqrts if bare.startswith("(") else qmc, bare))
+
+
+def _has_factors(data: bytes) -> bool:
+    lines = decode(data[:_HEAD_BYTES]).splitlines()
+    return any(map(is_header, takewhile(lambda line: "((" not in line and ");" not in line, lines)))
 
 
 def _first_line(data: bytes) -> str:
@@ -55,11 +62,12 @@ def parse_tables(sources: list[Source], notes: Notes) -> QuartetTable:
     require_memory(lines * _BYTES_PER_QUARTET, "reading these quartets", "give the gene trees instead")
     listings = []
     for source in sources:
-        if re.search(CONCORDANCE_HEADER, _first_line(source.data)):
+        if _has_factors(source.data):
             listings.append(concordance_listing(source, notes))
         else:
             listings.append(_quartet_listing(source))
     table = _joined(listings, sources[0].name, notes)
+    _warn_of_rare(table, notes)
     notes.tell(
         f"read a table of {counted(len(table), 'four-set')} on {len(table.taxa)} taxa; support and lengths "
         "take its weights for numbers of genes"
@@ -67,11 +75,23 @@ def parse_tables(sources: list[Source], notes: Notes) -> QuartetTable:
     return table
 
 
+def _warn_of_rare(table: QuartetTable, notes: Notes) -> None:
+    rows = np.bincount(table.four_sets.ravel(), minlength=len(table.taxa))
+    usual = np.sort(rows)[len(rows) // 2]
+    if rare := np.flatnonzero(rows <= _RARE * usual).tolist():
+        listed = examples((f"{table.taxa[taxon]} ({rows[taxon]})" for taxon in rare), len(rare), shown=10)
+        notes.warn(
+            f"{counted(len(rare), 'name')} in very few rows of the table, where {usual} is usual, so placed "
+            f"with little evidence or misspelt: {listed}"
+        )
+
+
 def parse_triples(sources: list[Source], name: str, notes: Notes) -> QuartetTable:
     """Rooted triples, written as trees of three leaves. ``name`` is that of the whole input."""
     if table := next((source for source in sources if is_table(source.data)), None):
         raise InputError(
-            f"{table.name}: rtds needs rooted triples, and this is a table of quartets; use qds or qdc"
+            f"{table.name}: rtds needs rooted triples, and this is a table of quartets"
+            + advice("method", "; use {} or qdc", "qds")
         )
     trees = [source for source in sources if may_hold_trees(source, among_others=len(sources) > 1)]
     scanned = scan(trees, as_written=True)
@@ -113,6 +133,7 @@ def _joined(
     listings: list[Listing], name: str, notes: Notes, stars: NDArray[np.bool_] | None = None
 ) -> QuartetTable:
     """Match the names of all files, check each row, and sort. Only triples come with ``stars``."""
+    listings = [listing._replace(labels=without_reversals(listing.labels, notes)) for listing in listings]
     spelling: dict[str, str] = {}
     for listing in listings:
         for label in listing.labels:
