@@ -30,9 +30,13 @@ SUBCOMMANDS = {
     "check": "test this machine's back ends against each other",
     "benchmark": "time this machine's back ends",
     "astral": "take ASTRAL-III's command line, and write its output",
+    "astral4": "take the command line of ASTER's astral4, and write its output",
+    "wastral": "take the command line of ASTER's wastral, and write its output",
+    "astral-pro": "take the command line of ASTER's astral-pro, and write its output",
+    "link": "write programs with ASTER's names that run gpuquartet",
 }
 
-_MODULES = {"astral": "compat.astral3"}
+_MODULES = {"astral": "compat.astral3"} | dict.fromkeys(("astral4", "wastral", "astral-pro"), "compat.aster")
 
 # Shells give a process that a signal ended this status plus the signal's number, which for SIGPIPE is 13.
 _SIGNALLED = 128

@@ -85,7 +85,8 @@ class Layout:
         shown = dict(zip(whole.leaf_order.tolist(), shown_names(whole, names or {}), strict=True))
         tips = [shown[taxon] for taxon in tree.leaf_order.tolist()]
         italic = mostly_binomials(list(shown.values())) if italic is None else italic
-        x, unknown, length_notes = _levels(tree), np.zeros(len(tree), bool), []
+        x, unknown = _levels(tree), np.zeros(len(tree), bool)
+        length_notes: list[str] = []
         if lengths is not None:
             depths, length_notes = _depths(whole, lengths, to_scale)
             x, unknown = depths[nodes], np.isnan(lengths)[nodes]
@@ -103,7 +104,8 @@ class Layout:
         leaders = [
             [(a, b), (depth, b)] for a, b in (points[leaf] for leaf in np.flatnonzero(tree.taxon >= 0))
         ]
-        marks, notes = [], []
+        marks: list[Mark] = []
+        notes: list[str] = []
         if table is not None:
             marks, notes = _marks(result.branch_of_node[nodes], table, points, labels)
         notes += ["Grey branches have no estimated length."] * bool(grey) + length_notes

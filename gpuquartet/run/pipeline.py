@@ -187,12 +187,15 @@ class Run:
         self.notes.record(
             f"The genes were pruned of {counted(len(lacking), 'taxon', 'taxa')} not in the tree."
         )
-        genes = edit.restrict(data, np.flatnonzero(kept))
+        return self.on(edit.restrict(data, np.flatnonzero(kept))), tree.relabelled(np.cumsum(kept) - 1)
+
+    def on(self, genes: GeneTrees) -> Run:
+        """The same request and notes, for an edited form of the genes."""
         run = copy.copy(self)
         run._input = self._input.alike(genes) if isinstance(self._input, PlacedGenes) else genes
         for step in ("kernels", "outgroup", "score_weighting", "options"):
             vars(run).pop(step, None)
-        return run, tree.relabelled(np.cumsum(kept) - 1)
+        return run
 
     @busy("Annotating")
     def annotate(

@@ -25,8 +25,13 @@ _COUNT, _INTERNAL, _PENDANT = range(3)
 _SMALLEST_EXCESS = 0.001
 
 
-def substitution_lengths(kernels: Kernels, tree: SpeciesTree, gene_length: float, notes: Notes) -> Floats:
-    """The length above each node of a rooted binary tree: finite, and not negative."""
+def substitution_lengths(
+    kernels: Kernels, tree: SpeciesTree, gene_length: float, notes: Notes, plain_means: bool = False
+) -> Floats:
+    """The length above each node of a rooted binary tree: finite, and not negative.
+
+    With ``plain_means``, a branch on which the estimator fails gets the mean of the genes that show it.
+    """
     _check_shape(tree)
     upper = upper_groups(tree)
     nodes = np.flatnonzero((tree.taxon < 0) & (upper[:, 0, 1] > 0))
@@ -49,7 +54,7 @@ def substitution_lengths(kernels: Kernels, tree: SpeciesTree, gene_length: float
             kernels.genes, kernels.weight, groups.order, groups.ranges, wanted, kernels.backend.threads
         )
         mean_terminal_length = partial(_mean_terminal_length, kernels)
-    internal, terminal = _estimates(sums, kernels.weight.sum(), gene_length)
+    internal, terminal = _estimates(sums, kernels.weight.sum(), gene_length, plain_means)
     # Two internal edges at the root are one branch.
     unknown = (internal == 0) & (nodes != tree.root - 1)
     if unknown.any():
@@ -76,7 +81,7 @@ def _check_shape(tree: SpeciesTree) -> None:
         raise InputError(f"{asked} needs a species tree without polytomies")
 
 
-def _estimates(sums: Floats, genes: float, gene_length: float) -> tuple[Floats, Floats]:
+def _estimates(sums: Floats, genes: float, gene_length: float, plain_means: bool) -> tuple[Floats, Floats]:
     """Each branch's length, and those of its groups L, R and S if they are leaves."""
     counts = sums[:, :, _COUNT, None]
     means = np.divide(sums, counts, out=np.zeros_like(sums), where=counts > 0)
@@ -91,7 +96,8 @@ def _estimates(sums: Floats, genes: float, gene_length: float) -> tuple[Floats, 
     regular = (excess > 0) & (u[:, _INTERNAL] > 0)
     solved = u[:, _INTERNAL] * _branch_in_coalescent_units(np.where(regular, excess, _SMALLEST_EXCESS))
     trust = (d * np.log10(max(genes, 1))) ** 2
-    t = np.where(regular, solved, (trust * m[:, _INTERNAL] + solved) / (trust + 1))
+    fallback = m[:, _INTERNAL] if plain_means else (trust * m[:, _INTERNAL] + solved) / (trust + 1)
+    t = np.where(regular, solved, fallback)
 
     m, u = m[:, _PENDANT:], u[:, _PENDANT:]
     terminal = np.empty_like(u)

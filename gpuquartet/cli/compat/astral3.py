@@ -44,6 +44,7 @@ _REFUSED = (
     ("--remove-bipartitions",),
 )
 _ASTRAL_SEED = 692
+_NOT_THREADS = "Here -t chooses the labels and -T the threads; ASTER's command line is gpuquartet astral4"
 
 
 class _Ignore(argparse.Action):
@@ -60,13 +61,22 @@ class _Refuse(argparse.Action):
         )
 
 
+def _level(text: str) -> int:
+    if not text.isdecimal() or int(text) not in LEVELS:
+        levels = ", ".join(map(str, LEVELS))
+        raise argparse.ArgumentTypeError(f"invalid choice {text!r}; choose from {levels}. {_NOT_THREADS}")
+    return int(text)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-i", "--input", required=True, metavar="FILE", help="gene trees")
     add("-o", "--output", metavar="FILE", help="the species tree (default: standard output)")
     add("-q", "--score-tree", metavar="FILE", help="score and annotate each tree of this file")
     add_option(parser, "map", "-a", "--namemapfile", help="a map from individuals to species")
-    add("-t", "--branch-annotate", type=int, choices=LEVELS, default=3, help="the labels, as in ASTRAL-III")
+    add(
+        "-t", "--branch-annotate", type=_level, choices=LEVELS, default=3, help="the labels, as in ASTRAL-III"
+    )
     add_option(parser, "prior_rate", "-c", "--lambda")
     add_option(parser, "bootstrap_trees", "-b", "--bootstraps", help="a list of each gene's bootstrap file")
     add(
@@ -133,6 +143,8 @@ def run(args: argparse.Namespace) -> None:
 def _note_unused(args: argparse.Namespace) -> None:
     for flag in args.ignored:
         log.warning("%s only tunes how ASTRAL-III searches, and is ignored", flag)
+    if args.branch_annotate in (4, 8, 16, 32) and args.threads is None:
+        log.warning("-t %d looks like a number of threads. %s", args.branch_annotate, _NOT_THREADS)
     if args.threads is not None:
         log.info("Note: -T sets the number of threads, here %d", args.threads)
     if args.gene_resampling and args.bootstrap_trees is None:

@@ -104,6 +104,8 @@ class Reading(Record):
         _NAMES,
         metavar="FILE",
     )
+    missing_support: float | None = None
+    """From 0 to 1, for branches without a support, in place of the usual rule. Only ASTER's -d sets it."""
 
     @property
     def excludes(self) -> bool:

@@ -35,7 +35,7 @@ def rescale_supports(
     if wanted == "auto" and field is None:
         _drop_node_numbers(scanned, names, told)
     supported = scanned.summary["supports"] > 0
-    if field is not None and wanted != "none" and not supported.any():
+    if field is not None and reading.missing_support is None and wanted != "none" and not supported.any():
         raise InputError(f"no branch has a support in field {field} ({spelled('support_field')})")
     if wanted == "none" or not supported.any():
         notes.tell("Supports: ignored" if wanted == "none" else "Supports: none found, so none are used")
@@ -67,7 +67,12 @@ def rescale_supports(
         place = f"field {field} of the branch labels" if isinstance(field, int) else f"the {field} comments"
         notes.record(f"Gene-tree supports were taken from {place}.")
     notes.tell(f"Supports: {_describe(scanned, scale, field)}")
-    _apply(scanned, scales, supported, told)
+    if reading.missing_support is None:
+        _apply(scanned, scales, supported, told)
+    else:
+        scanned.forest.rescale(
+            np.insert(scales.astype(np.float32).astype(float), 2, reading.missing_support, axis=1)
+        )
     return scale
 
 

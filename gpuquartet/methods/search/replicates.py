@@ -145,7 +145,8 @@ def _reordered(queries: Queries, order: NDArray[np.int32]) -> tuple[NDArray[np.i
     cuts.sort(axis=2)
 
     def holds(places: NDArray[np.intp]) -> NDArray[np.bool_]:
-        return ((old_place[places][:, :, None] - start[..., None]) % circle < count[..., None]).any(axis=2)
+        offsets = (old_place[places][:, :, None] - start[..., None]) % circle
+        return np.asarray((offsets < count[..., None]).any(axis=2))
 
     inside, was_inside = holds(cuts), holds(cuts - 1)
     begins = inside & ~was_inside & (np.diff(cuts, axis=2, prepend=-1) > 0)
