@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gpuquartet.methods.registry import Method
 
 # The options that may name a file to read.
-_INPUTS = ("tree", "map", "constraint", "bootstrap_trees", "exclude", "exclude_genes")
+_INPUTS = ("tree", "map", "constraint", "bootstrap_trees", "exclude", "exclude_genes", "tip_names")
 
 
 def add_option(group: argparse._ActionsContainer, name: str, *flags: str, **changes: Any) -> None:

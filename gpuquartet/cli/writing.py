@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from gpuquartet.cli import figures
 from gpuquartet.cli.arguments import ask_to_cite, input_paths, log_written
 from gpuquartet.errors import InputError
 from gpuquartet.files import check_paths, extension, is_stream, open_output
@@ -86,8 +87,6 @@ _RESULT_FILES: Files = {
     "summary": ("JSON with the score and what was run", _summary),
 }
 _FILES = BOOTSTRAP_FILES | NETWORK_FILES | _RESULT_FILES
-# Each option's kind of figure.
-_FIGURES = {"figure": "tree", "ternary": "ternary"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -96,9 +95,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("-o", "--output", metavar="FILE", help="the tree in Newick (default: standard output)")
     add_files(group, _RESULT_FILES)
-    group.add_argument("--figure", metavar="FILE", help="a figure of the tree: .svg, .pdf or .png")
-    group.add_argument("--cladogram", action="store_true", help="draw that figure without branch lengths")
-    group.add_argument("--ternary", metavar="FILE", help="a ternary plot of quartet frequencies, likewise")
+    figures.add_arguments(parser)
 
 
 def add_files(group: argparse._ArgumentGroup, files: Files) -> None:
@@ -109,26 +106,17 @@ def add_files(group: argparse._ArgumentGroup, files: Files) -> None:
 def check_outputs(args: argparse.Namespace) -> None:
     """Refuse, before the work, files that cannot be written or would overwrite an input or each other."""
     check_paths(
-        {flag_of(name): getattr(args, name, None) for name in ("output", *_FIGURES, *_FILES)},
+        {flag_of(name): getattr(args, name, None) for name in ("output", *figures.FILES, *_FILES)},
         input_paths(args),
     )
     if args.tagged_families is not None and not args.whole_families:
         raise InputError("--tagged-families needs --whole-families")
-    if args.cladogram and args.figure is None:
-        raise InputError("--cladogram says how to draw the figure; name its file with --figure")
-    for path in _figures(args).values():
-        from gpuquartet.report.figure import format_of
-
-        format_of(path)
-
-
-def _figures(args: argparse.Namespace) -> dict[str, str]:
-    return {kind: path for name, kind in _FIGURES.items() if (path := getattr(args, name)) is not None}
+    args.figure_writers = figures.writers(args)
 
 
 def write_outputs(args: argparse.Namespace, result: Result) -> None:
     """Write everything that was asked for. A file that fails does not cost the others."""
-    writers = [(path, partial(_draw, kind, args.cladogram)) for kind, path in _figures(args).items()]
+    writers = list(args.figure_writers)
     for name, (_, text) in _FILES.items():
         if (path := getattr(args, name, None)) is not None:
             writers.append((path, partial(_write, text)))
@@ -154,10 +142,3 @@ def write_outputs(args: argparse.Namespace, result: Result) -> None:
 def _write(text: Text, result: Result, path: str | None) -> None:
     with open_output(path) as stream:
         stream.writelines(text(result, path))
-
-
-def _draw(kind: str, cladogram: bool, result: Result, path: str) -> None:
-    from gpuquartet.report import figure
-
-    with open_output(path, binary=True) as stream:
-        figure.save(figure.draw(result, kind, cladogram=cladogram), stream, figure.format_of(path))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
+from gpuquartet.options import spelled
 from gpuquartet.report.folding import Clades, fold
 from gpuquartet.report.style import printable
 from gpuquartet.report.tip_names import Runs, italic_runs, mostly_binomials, shown_names
@@ -236,7 +237,9 @@ def branch_labels(table: Table, column: str | None) -> tuple[list[str], list[str
         texts = ["" if value != value else form.format(value) for value in table[column].tolist()]
         note = f"Numbers: {_COLUMN_NAMES.get(column, column)}."
     else:
-        raise InputError(f"labels must be None, support or one of {', '.join(numeric)}; not {column!r}")
+        raise InputError(
+            f"{spelled('labels')} must be support or one of {', '.join(numeric)}; not {column!r}"
+        )
     notes = [note] if texts else []
     if table["asymmetric"].any():
         notes.append("* The two alternatives are unequally common (Holm-adjusted p < 0.05).")
