@@ -64,6 +64,7 @@ nav:
       - Distances: methods/distances.md
       - Quartets: methods/quartets.md
       - wQFM: methods/wqfm.md
+      - Networks: methods/networks.md
       - Accuracy: methods/accuracy.md
   - Computing:
       - Performance: performance.md

@@ -24,6 +24,7 @@ _PUBLIC = {
     "internode_distances": "ops.internode",
     "anchored_distances": "ops.anchored",
     "quartet_frequencies": "ops.frequencies",
+    "quartet_tests": "ops.four_set_tests",
     "metrization": "ops.metrizations",
     "local_posterior": "ops.posterior",
 }

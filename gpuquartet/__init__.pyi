@@ -9,6 +9,7 @@ from gpuquartet.io.read.reader import parse as parse
 from gpuquartet.io.read.reader import read as read
 from gpuquartet.methods.registry import METHODS as METHODS
 from gpuquartet.ops.anchored import anchored_distances as anchored_distances
+from gpuquartet.ops.four_set_tests import quartet_tests as quartet_tests
 from gpuquartet.ops.frequencies import quartet_frequencies as quartet_frequencies
 from gpuquartet.ops.internode import internode_distances as internode_distances
 from gpuquartet.ops.metrizations import metrization as metrization

@@ -1,4 +1,4 @@
-"""Taxa as the array functions take them: by name, or by place in ``taxa``."""
+"""What the array functions take: counts, and taxa by name or by place in ``taxa``."""
 
 from __future__ import annotations
 
@@ -12,7 +12,11 @@ from gpuquartet.errors import InputError
 from gpuquartet.trees.names import find_taxa, name_key, taxon_index
 
 if TYPE_CHECKING:
+    from gpuquartet.backends.interface import Array
     from gpuquartet.trees.names import HasTaxa
+
+# Beyond this, the difference of two log-gamma values keeps too few digits.
+MOST_GENES = 1e11
 
 
 def on_host(values: Any) -> NDArray[Any]:
@@ -50,3 +54,17 @@ def checked_sets(sets: NDArray[np.int32], size: int) -> NDArray[np.int32]:
     if len(repeats):
         raise InputError(f"row {repeats[0]} names a taxon twice; each needs {size} different taxa")
     return sets
+
+
+def checked_counts(counts: Array) -> Array:
+    """Rows of three numbers of genes. The values of a device's array are not read."""
+    if backend_of(counts).on_host:
+        try:
+            counts = np.asarray(counts, np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"counts must be an array of numbers ({error})") from None
+        if (counts < 0).any() or (counts > MOST_GENES).any():
+            raise InputError(f"counts are numbers of genes, and must lie between 0 and {MOST_GENES:g}")
+    if counts.shape[-1:] != (3,):
+        raise InputError(f"counts must have shape (..., 3), one value per topology, not {counts.shape}")
+    return counts

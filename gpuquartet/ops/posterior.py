@@ -4,19 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from gpuquartet.backends.placement import backend_of
-from gpuquartet.errors import InputError
+from gpuquartet.ops.arguments import MOST_GENES, checked_counts
 from gpuquartet.options import number
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Array
 
 DEFAULT_RATE = 0.5
-# Beyond this, the difference of two log-gamma values keeps too few digits.
-_MOST_GENES = 1e11
-RATES = number("a number from 0 up, such as 0.5", lambda rate: 0 <= rate <= _MOST_GENES)
+RATES = number("a number from 0 up, such as 0.5", lambda rate: 0 <= rate <= MOST_GENES)
 
 
 def local_posterior(counts: Array, rate: float = DEFAULT_RATE) -> Array:
@@ -53,14 +49,5 @@ def local_posterior(counts: Array, rate: float = DEFAULT_RATE) -> Array:
            [0.333, 0.333, 0.333]])
     """
     RATES.check("rate", rate)
-    backend = backend_of(counts)
-    if backend.on_host:
-        try:
-            counts = np.asarray(counts, np.float64)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"counts must be an array of numbers ({error})") from None
-        if (counts < 0).any() or (counts > _MOST_GENES).any():
-            raise InputError(f"counts are numbers of genes, and must lie between 0 and {_MOST_GENES:g}")
-    if counts.shape[-1:] != (3,):
-        raise InputError(f"counts must have shape (..., 3), one value per topology, not {counts.shape}")
+    backend, counts = backend_of(counts), checked_counts(counts)
     return backend.evaluate(lambda xp: backend.local_posterior(counts, float(rate)))
