@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import sys
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from gpuquartet.backends.auto import presence
 from gpuquartet.backends.auto.work import USUAL_JOB, Passes, Size
 from gpuquartet.errors import BackendError, first_line
 from gpuquartet.notes import Notes, counted
@@ -56,7 +56,7 @@ def automatic_backend(
         warn_of_fall_back(error, notes)
         return cpu
     # Without CuPy there was no choice to explain.
-    if _has_cupy():
+    if presence.has_cupy():
         notes.tell(f"Back end: {(gpu or cpu).name}, since {reason}")
     return gpu or cpu
 
@@ -85,15 +85,14 @@ def _weigh(size: Size, passes: Passes, cpu: Backend, notes: Notes) -> tuple[Back
     gains, reason = compared(rates, 0 if _trusted_devices else rates.start, card, bool(saved))
     if not gains:
         return None, reason
-    if not _has_cupy():
-        if _has_nvidia_driver():
+    if presence.gpus_hidden():
+        return None, "CUDA_VISIBLE_DEVICES names no GPU"
+    if not presence.has_cupy():
+        if presence.has_driver():
             notes.tell("A GPU could take this job; for that, run pip install 'gpuquartet[cuda13]'")
         return None, "CuPy is not installed"
-    if "cupy" not in sys.modules and not _has_nvidia_driver():
-        raise BackendError("there is no NVIDIA driver")
-    from gpuquartet.backends.cuda import CudaBackend
-
-    gpu = CudaBackend(cpu.threads)
+    if (gpu := _started(cpu.threads)) is None:
+        return None, "no NVIDIA GPU was found"
     card = gpu.device.name
     gains, reason = compared(
         saved.get(card) or Card.of(gpu.device.attributes).rates(), 0, card, card in saved
@@ -106,27 +105,30 @@ def _weigh(size: Size, passes: Passes, cpu: Backend, notes: Notes) -> tuple[Back
     return gpu, reason
 
 
+def _started(threads: int) -> CudaBackend | None:
+    """None on a machine without a card, where CuPy may well be installed. A card out of reach is an error."""
+    if "cupy" not in sys.modules and not presence.has_driver():
+        if presence.card_expected():
+            raise BackendError("there seems to be an NVIDIA card, but no driver; see whether nvidia-smi runs")
+        return None
+    from gpuquartet.backends.cuda import CudaBackend
+    from gpuquartet.backends.cuda.device import import_cupy
+
+    import_cupy()
+    try:
+        return CudaBackend(threads)
+    except BackendError:
+        if presence.card_expected():
+            raise
+        return None
+
+
 def _require_agreement(gpu: CudaBackend, cpu: Backend) -> None:
     from gpuquartet.backends.trials import quick_mismatch
 
     if gpu.device.index not in _trusted_devices and (mismatch := quick_mismatch(gpu, cpu)):
         raise BackendError(f"it disagrees with the CPU: {mismatch}; see gpuquartet check")
     _trusted_devices.add(gpu.device.index)
-
-
-def _has_cupy() -> bool:
-    return "cupy" in sys.modules or find_spec("cupy") is not None
-
-
-def _has_nvidia_driver() -> bool:
-    """Known at once, whereas importing CuPy takes seconds."""
-    import ctypes
-
-    try:
-        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
-    except OSError:
-        return False
-    return True
 
 
 def named_backend(name: str, threads: int | None = None) -> Backend:

@@ -1,16 +1,18 @@
-"""Time each kernel and the whole job on each back end, beside other programs that are on PATH."""
+"""Say for which jobs this GPU is faster than this CPU, and time each back end beside other programs."""
 
 from __future__ import annotations
 
-import platform
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from gpuquartet.backends.auto.timings import machine, save_rates
 from gpuquartet.backends.compute import BACKENDS
+from gpuquartet.backends.cuda import CudaBackend
 from gpuquartet.backends.devices import start_beside_others
 from gpuquartet.cli.arguments import add_option, parser_of
 from gpuquartet.errors import BackendError, InputError, first_line
@@ -101,7 +103,7 @@ def _backends(args: Namespace) -> list[Backend]:
 
 def _measure(genes: GeneTrees, backends: list[Backend], args: Namespace) -> Findings:
     from gpuquartet.diagnostics.findings import Findings
-    from gpuquartet.diagnostics.job_times import time_jobs, write_plainly
+    from gpuquartet.diagnostics.job_times import time_jobs, time_start, write_plainly
     from gpuquartet.diagnostics.kernel_times import time_kernels
 
     with TemporaryDirectory(prefix="gpuquartet-") as folder:
@@ -114,12 +116,31 @@ def _measure(genes: GeneTrees, backends: list[Backend], args: Namespace) -> Find
         names, threads = [backend.name for backend in backends], backends[0].threads
         timeout = min(args.timeout, _LONGEST_TIMEOUT)
         jobs = list(time_jobs(genes, path, names, not args.no_peers, threads, args.repeats, timeout))
-    devices = {backend.name: backend.describe() for backend in backends}
-    return Findings(len(genes.taxa), len(genes), _machine(), devices, kernels, jobs)
+        devices = {backend.name: backend.describe() for backend in backends}
+        findings = Findings(len(genes.taxa), len(genes), machine(), devices, kernels, jobs)
+        gpu = next((backend for backend in backends if isinstance(backend, CudaBackend)), None)
+        if gpu is None or findings.gpu_failed:
+            return findings
+        log.info("Timing the GPU's start, and its rates on larger inputs")
+        start = time_start(Path(folder), args.repeats, timeout)
+    return findings if start is None else _with_gains(findings, backends[0], gpu, start, args.repeats)
 
 
-def _machine() -> str:
-    processors = Path("/proc/cpuinfo")
-    lines = processors.read_text().splitlines() if processors.exists() else []
-    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return f"{models[0] if models else platform.machine()}, {platform.system()}"
+def _with_gains(findings: Findings, cpu: Backend, gpu: CudaBackend, start: float, repeats: int) -> Findings:
+    """Time and save the rates of the cost model, and apply them to jobs too large to run here."""
+    from gpuquartet.backends.auto.rates import Rates
+    from gpuquartet.diagnostics.gains import TYPICAL_JOBS
+    from gpuquartet.diagnostics.rate_times import time_units
+
+    try:
+        on_cpu, on_gpu = time_units([cpu, gpu], repeats)
+    except BackendError as error:
+        log.warning("the GPU's rates could not be timed: %s", first_line(error))
+        return findings
+    rates = Rates(on_cpu.times(cpu.threads), on_gpu, start)
+    findings = replace(findings, estimates=[job.gain(rates, cpu.threads) for job in TYPICAL_JOBS])
+    try:
+        return replace(findings, saved_in=str(save_rates(gpu.device.name, rates)))
+    except InputError as error:
+        log.warning("the timings were not saved: %s; set GPUQUARTET_CACHE to another folder", error)
+        return findings

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, TYPE_CHECKING, Any
 
 from gpuquartet import __version__
+from gpuquartet.diagnostics.gains import Gain
 
 if TYPE_CHECKING:
     from gpuquartet.diagnostics.job_times import JobTime
     from gpuquartet.diagnostics.kernel_times import KernelTime
 
+# Timings of one job differ by about this much.
+_NOTICEABLE = 1.2
 _COLOURS = {"cpu": "#0072b2", "cuda": "#009e73", "jax": "#e69f00", None: "#999999"}
 
 
@@ -24,6 +27,9 @@ class Findings:
     devices: dict[str, str]
     kernels: list[KernelTime]
     jobs: list[JobTime]
+    estimates: list[Gain] = field(default_factory=list)
+    """Typical jobs, calculated from the rates that were timed."""
+    saved_in: str | None = None
 
     @property
     def disagreements(self) -> list[str]:
@@ -32,6 +38,48 @@ class Findings:
         return [
             *(f"{row.kernel} on {row.backend}" for row in self.kernels if not row.agrees),
             *(f"{job.job} on {job.backend}" for job in jobs if job.different_branches != 0),
+        ]
+
+    @property
+    def gpu_failed(self) -> bool:
+        return any(problem.endswith(" on cuda") for problem in self.disagreements)
+
+    @property
+    def gains(self) -> list[Gain]:
+        """The jobs that were timed on the GPU and those that were estimated, its best first."""
+        on_cpu = {row.job: row.seconds for row in self.jobs if row.backend == "cpu"}
+        timed = [
+            Gain(row.job, self.taxa, self.genes, cpu_seconds, row.seconds, timed=True)
+            for row in self.jobs
+            if row.backend == "cuda" and row.seconds and (cpu_seconds := on_cpu[row.job])
+        ]
+        return sorted([*timed, *self.estimates], key=lambda gain: -gain.speed_up)
+
+    def verdict(self) -> list[str]:
+        """The paragraphs that say whether the GPU is worth using."""
+        if "cuda" not in self.devices:
+            return ["The cuda back end was not timed, so no GPU is compared with this CPU."]
+        gpu, cpu = f"This card ({self.devices['cuda']})", f"this CPU ({self.devices['cpu']})"
+        if self.gpu_failed:
+            return [f"{gpu} did not finish, or did not give the results of {cpu}. Run gpuquartet check."]
+        gains = self.gains
+        if faster := sum(gain.speed_up >= _NOTICEABLE for gain in gains):
+            answer = f"the first {faster} of these {len(gains)} jobs, by up to {gains[0].speed_up:.1f} times"
+        else:
+            answer = f"none of these {len(gains)} jobs"
+        rows = [
+            [
+                *(gain.job, f"{gain.taxa} × {gain.genes}", f"{gain.cpu_seconds:.1f}"),
+                *(f"{gain.gpu_seconds:.1f}", _comparison(gain), "timed" if gain.timed else "estimated"),
+            ]
+            for gain in gains
+        ]
+        return [
+            f"{gpu} is faster than {cpu} for {answer}.",
+            _table(["Job", "Taxa × genes", "CPU (s)", "GPU (s)", "The GPU is", "Basis"], rows),
+            "Times include start-up and reading."
+            + " Estimates scale up the kernels' rates, as timed here." * bool(self.estimates)
+            + (f" The auto back end now uses those, from {self.saved_in}." if self.saved_in else ""),
         ]
 
     @property
@@ -52,6 +100,7 @@ class Findings:
             for row in self.jobs
         ]
         parts = [
+            *self.verdict(),
             f"{self.title}, on {self.machine}",
             "\n".join(f"- {name}: {device}" for name, device in self.devices.items()),
             _table(
@@ -63,7 +112,9 @@ class Findings:
         return "\n\n".join(parts) + "\n"
 
     def json(self) -> str:
-        rows = {name: [row._asdict() for row in getattr(self, name)] for name in ("kernels", "jobs")}
+        rows = {
+            name: [row._asdict() for row in getattr(self, name)] for name in ("kernels", "jobs", "estimates")
+        }
         whole = {"version": __version__, **vars(self), **rows, "agree": not self.disagreements}
         return json.dumps(whole, indent=2) + "\n"
 
@@ -101,6 +152,13 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
+
+
+def _comparison(gain: Gain) -> str:
+    times = max(gain.speed_up, 1 / gain.speed_up)
+    if times < _NOTICEABLE:
+        return "about as fast"
+    return f"{times:.1f} times {'faster' if gain.speed_up > 1 else 'slower'}"
 
 
 def _program(row: JobTime) -> str:

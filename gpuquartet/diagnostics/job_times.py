@@ -125,6 +125,22 @@ def time_jobs(
             yield JobTime(job.name, program, backend, seconds, different, reached)
 
 
+def time_start(folder: Path, repeats: int, timeout: float) -> float | None:
+    """What the cuda back end adds to a process with next to no work; None if that does not finish."""
+    path, output = folder / "tiny.nwk", folder / "species.nwk"
+    path.write_text("((a:1,b:1)0.9:1,c:1,(d:1,e:1)0.8:1);\n" * 3)
+    infer = [sys.executable, "-m", "gpuquartet", "infer", str(path), "-o", str(output), "--backend"]
+    try:
+        # The first run may compile.
+        _, gpu, cpu = (
+            _fastest([*infer, backend], output, runs, timeout)
+            for backend, runs in (("cuda", 1), ("cuda", repeats), ("cpu", repeats))
+        )
+    except _Unfinished:
+        return None
+    return max(0.0, gpu - cpu)
+
+
 class _Unfinished(Exception):
     pass
 

@@ -79,7 +79,7 @@ def _trials(kernels: Kernels) -> Iterator[Trial]:
     yield Trial("path_sums", "all pairs", ("support" if supported else "count",))
 
     weighting = "hybrid" if supported and genes.has_lengths else "none"
-    queries = _branch_queries(kernels)
+    queries = branch_queries(kernels)
     yield Trial("group_quartets", f"{len(queries)} branches", (queries, weighting, Reducer.SUM))
 
     counted = np.where(genes.species_of < _MOST_COUNTED_TAXA, genes.species_of, -1)
@@ -90,7 +90,7 @@ def _trials(kernels: Kernels) -> Iterator[Trial]:
     yield Trial("local_posterior", f"{_POSTERIORS} branches", (counts, 0.5))
 
 
-def _branch_queries(kernels: Kernels) -> Queries:
+def branch_queries(kernels: Kernels) -> Queries:
     """The four groups around each internal branch of the tree that the search starts from."""
     tree = starting_tree(kernels, "none").unrooted()
     taxa, spans = len(tree.leaf_order), tree.spans.tolist()

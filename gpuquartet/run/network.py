@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from gpuquartet.backends.auto.work import GENE_FLOW
 from gpuquartet.errors import InputError
 from gpuquartet.files import write_lines
 from gpuquartet.messages import busy
@@ -76,6 +77,7 @@ class Network(Result):
 
 
 def infer_network(run: Run) -> Network:
+    run.expect(GENE_FLOW)
     if run.kernels.whole_families:
         raise InputError(
             "a network needs single-copy genes; cut the families into those with "

@@ -16,6 +16,7 @@ from gpuquartet.backends.placement import host_genes, kernels_for
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.reader import read_input
 from gpuquartet.messages import busy
+from gpuquartet.methods.astrid import MOST_TAXA_FOR_MATRIX
 from gpuquartet.methods.registry import listed
 from gpuquartet.methods.weights import choose_weights, has_branches
 from gpuquartet.notes import Notes, counted, examples
@@ -32,6 +33,7 @@ from gpuquartet.trees.species import SpeciesTree
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from gpuquartet.backends.auto.work import Passes
     from gpuquartet.backends.interface import Kernels
     from gpuquartet.backends.queries import Weighting
     from gpuquartet.methods.options import MethodOptions
@@ -78,9 +80,16 @@ class Run:
         """The input, on the host."""
         return host_genes(self._input) if isinstance(self._input, PlacedGenes) else self._input
 
+    def expect(self, passes: Passes) -> None:
+        """Add to the work that ``auto`` weighs when the kernels are first needed."""
+        self._passes = self._passes.plus(passes)
+
     @cached_property
     def kernels(self) -> Kernels:
-        return kernels_for(self._input, self.request.compute, self.notes, self._passes, families_allowed=True)
+        passes = (
+            self._passes.starting_on_host() if len(self.data.taxa) > MOST_TAXA_FOR_MATRIX else self._passes
+        )
+        return kernels_for(self._input, self.request.compute, self.notes, passes, families_allowed=True)
 
     @cached_property
     def outgroup(self) -> tuple[int, ...]:

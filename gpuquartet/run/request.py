@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from gpuquartet.backends.auto.work import ANNOTATION, Passes
+from gpuquartet.backends.auto.work import ANNOTATION, REPLICATE_SUPPORT, Passes
 from gpuquartet.backends.compute import Compute
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.options import Reading
@@ -95,9 +95,10 @@ class Request:
     @property
     def passes(self) -> Passes:
         """The work that a GPU could take over: the method's, its replicates' and the annotation's."""
-        replicate = tree = self.method.passes_with(self.options)
+        tree = self.method.passes_with(self.options)
+        replicate = tree.plus(REPLICATE_SUPPORT)
         if self.resampling.resampled != "genes":
-            replicate = tree.plus(Passes(loads=1))
+            replicate = replicate.plus(Passes(loads=1))
         elif self.method.replicate_passes is not None:
             replicate = self.method.replicate_passes
         trees = tree.plus(replicate, self.resampling.bootstrap or 0)

@@ -346,10 +346,13 @@ def test_a_worker_whose_gpu_fails_goes_on_with_its_cpu_and_says_so(cluster):
     def offer_a_broken_gpu(offered):
         from unittest.mock import Mock
 
-        from gpuquartet.backends import placement, selection
+        from gpuquartet.backends import selection
 
-        broken = Mock(on_host=False, threads=1, load=Mock(side_effect=RuntimeError("fell off the bus")))
-        placement.automatic_backend = (lambda *job: broken) if offered else selection.automatic_backend
+        if offered:
+            broken = Mock(on_host=False, threads=1, load=Mock(side_effect=RuntimeError("fell off the bus")))
+            selection.automatic_backend = Mock(return_value=broken, original=selection.automatic_backend)
+        else:
+            selection.automatic_backend = selection.automatic_backend.original
 
     cluster.client.run(offer_a_broken_gpu, True)
     try:

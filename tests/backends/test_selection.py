@@ -12,13 +12,17 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.backends import selection
+from gpuquartet.backends.auto import presence
+from gpuquartet.backends.auto.fallback import GuardedKernels
 from gpuquartet.backends.auto.rates import CARDS, CORE, Card, Rates
 from gpuquartet.backends.auto.timings import machine, save_rates, saved_rates, timings_path
 from gpuquartet.backends.auto.work import Size, Units
 from gpuquartet.backends.cuda import CudaBackend, CudaKernels
 from gpuquartet.backends.cuda.device import Device
+from gpuquartet.backends.interface import Kernels
 from gpuquartet.backends.selection import automatic_backend
 from gpuquartet.cli import main
+from gpuquartet.run import pipeline
 from gpuquartet.run.request import Request
 from tests.emulator import emulated_gpu
 from tests.emulator.gpu import CUDADriverError
@@ -37,6 +41,21 @@ FAST_CARD = {
 @pytest.fixture(autouse=True)
 def no_device_is_trusted_yet(monkeypatch):
     monkeypatch.setattr(selection, "_trusted_devices", set())
+
+
+@pytest.fixture(autouse=True)
+def add_pci_device(monkeypatch, tmp_path):
+    """The machine has no card, whatever the real one has, until a test adds one."""
+    for name in "CUDA_VISIBLE_DEVICES", "SLURM_JOB_ID":
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(presence, "_PCI_DEVICES", tmp_path / "pci")
+
+    def add(vendor="0x10de", kind="0x030200"):
+        (folder := tmp_path / "pci" / f"{vendor}{kind}").mkdir(parents=True)
+        (folder / "vendor").write_text(f"{vendor}\n")
+        (folder / "class").write_text(f"{kind}\n")
+
+    return add
 
 
 @pytest.fixture
@@ -214,8 +233,10 @@ def test_a_device_that_fails_is_not_used(genes, caplog, fault, cause):
 
 
 @pytest.mark.cuda
-def test_no_visible_device(genes, caplog):
+def test_no_visible_device(genes, caplog, add_pci_device):
     with emulated_gpu(devices=0):
+        assert not gq.infer(genes).warnings
+        add_pci_device()
         assert_falls_back(genes, caplog, "none is visible")
         with pytest.raises(gq.BackendError, match="none is visible.*pip install"):
             gq.infer(genes, backend="cuda")
@@ -265,6 +286,25 @@ def test_a_job_that_fails_at_any_point_finishes_on_the_cpu(genes, monkeypatch, o
             assert [warning[:13] for warning in result.warnings if "GPU" in warning] == ["using the CPU"]
 
 
+def test_a_guard_passes_on_every_kernel_that_the_gpu_has_of_its_own():
+    """Otherwise the interface's general, slower form would run in its place."""
+    own = {name for name in vars(CudaKernels) if callable(vars(Kernels).get(name))}
+    assert "screen_quartets" in own and own <= vars(GuardedKernels).keys()
+
+
+def test_networks_families_and_many_taxa_are_weighed_as_such(monkeypatch):
+    weighed, work = [], Size.work
+    monkeypatch.setattr(Size, "work", lambda size, passes: weighed.append(passes) or work(size, passes))
+    genes = gq.simulate(6, 20).genes
+    gq.infer(genes), gq.network(genes), gq.infer(gq.parse("((A,B),(A,C),(D,B));", whole_families=True))
+    monkeypatch.setattr(pipeline, "MOST_TAXA_FOR_MATRIX", 5)
+    gq.infer(genes)
+    tree, network, families, many_taxa = weighed
+    assert (tree.paths, many_taxa.paths) == (1, 0)
+    assert network.sweeps > 3 * tree.sweeps and network.per_gene > tree.per_gene == 0
+    assert (families.sweeps, families.precise_sweeps) == (0, tree.sweeps)
+
+
 @pytest.mark.parametrize("placed", [False, True])
 @pytest.mark.cuda
 def test_a_table_that_fails_later_is_computed_on_the_cpu(genes, caplog, placed):
@@ -280,19 +320,47 @@ def test_a_table_that_fails_later_is_computed_on_the_cpu(genes, caplog, placed):
 @pytest.mark.parametrize("driver", [False, True])
 def test_without_cupy_only_an_idle_gpu_is_worth_a_word(genes, caplog, monkeypatch, driver):
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
-    monkeypatch.setattr(selection, "find_spec", lambda name: None)
-    monkeypatch.setattr(selection, "_has_nvidia_driver", lambda: driver)
+    monkeypatch.setattr(presence, "find_spec", lambda name: None)
+    monkeypatch.setattr(presence, "has_driver", lambda: driver)
     with caplog.at_level(logging.INFO, "gpuquartet"):
         assert automatic_backend(genes).name == "cpu"
     assert ["[cuda13]" in message for message in caplog.messages] == [True] * driver
 
 
-def test_without_a_driver_cupy_is_not_imported(genes, caplog, monkeypatch):
+@pytest.mark.parametrize(
+    ("device", "environment", "warns"),
+    [
+        (None, {}, False),
+        (("0x1002", "0x030000"), {}, False),
+        (("0x10de", "0x040300"), {}, False),
+        ((), {}, True),
+        ((), {"CUDA_VISIBLE_DEVICES": ""}, False),
+        ((), {"CUDA_VISIBLE_DEVICES": "-1"}, False),
+        ((), {"SLURM_JOB_ID": "7"}, False),
+        (None, {"SLURM_JOB_ID": "7", "CUDA_VISIBLE_DEVICES": "0"}, True),
+    ],
+)
+def test_a_missing_driver_is_a_warning_only_beside_a_card(
+    genes, monkeypatch, add_pci_device, device, environment, warns
+):
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
-    monkeypatch.setattr(selection, "find_spec", lambda name: object())
-    monkeypatch.setattr(selection, "_has_nvidia_driver", lambda: False)
-    assert_falls_back(genes, caplog, "no NVIDIA driver")
-    assert "cupy" not in sys.modules
+    monkeypatch.setattr(presence, "find_spec", lambda name: object())
+    monkeypatch.setattr(presence, "has_driver", lambda: False)
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    if device is not None:
+        add_pci_device(*device)
+    result = gq.infer(genes)
+    assert result.backend == "cpu" and "cupy" not in sys.modules
+    assert ["no driver" in warning for warning in result.warnings] == [True] * warns
+
+
+def test_a_card_that_would_not_help_is_not_missed(monkeypatch, add_pci_device):
+    add_pci_device()
+    monkeypatch.setattr(presence, "find_spec", lambda name: object())
+    monkeypatch.setattr(presence, "has_driver", lambda: False)
+    monkeypatch.setattr(Size, "of", lambda _: Size.complete(1000, 1000))
+    assert not gq.infer(EXAMPLE, threads=1).warnings
 
 
 @pytest.mark.parametrize(("name", "module", "extra"), [("cuda", "cupy", "cuda13"), ("jax", "jax", "jax")])

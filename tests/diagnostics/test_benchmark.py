@@ -8,12 +8,18 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
+from gpuquartet.backends.auto.rates import CORE, Rates
+from gpuquartet.backends.auto.timings import saved_rates
+from gpuquartet.backends.auto.work import Size, Units
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.cuda import CudaKernels
 from gpuquartet.backends.trials import KERNELS
 from gpuquartet.cli import main
 from gpuquartet.diagnostics import job_times as jobs
 from gpuquartet.diagnostics import kernel_times as kernels
+from gpuquartet.diagnostics import rate_times
+from gpuquartet.diagnostics.findings import Findings
+from gpuquartet.diagnostics.gains import TYPICAL_JOBS, Gain
 from tests.emulator import emulated_backend, emulated_gpu
 
 SMALL = ["benchmark", "--taxa", "8", "--genes", "30", "--repeats", "1", "--json", "found.json"]
@@ -21,9 +27,11 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder_that_is_the_whole_path(tmp_path, monkeypatch):
+def in_a_folder_that_is_the_whole_path(tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", str(tmp_path))
+    # The emulator needs its compiler.
+    if not request.node.get_closest_marker("cuda"):
+        monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     monkeypatch.setattr(kernels, "_POSTERIORS", 100)
 
@@ -58,6 +66,7 @@ def test_table_json_and_plot_with_peers_that_differ_or_fail(capsys):
     )
     assert astral4["seconds"] is None and r"failed with status 1: no \| luck" in output
     assert "wastrid is not on PATH" in log
+    assert "no GPU is compared" in output.splitlines()[0] and not saved_rates()
     assert all(column in output for column in ("Compile (s)", "Transfer (s)", "Compute (s)", "differs in"))
     assert Path("times.png").read_bytes().startswith(b"\x89PNG")
 
@@ -83,10 +92,76 @@ def test_a_back_end_that_disagrees_or_cannot_finish_is_a_failure(one_job, capsys
     # The job's process has no emulator, and is shown no GPU.
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
     with emulated_gpu():
-        assert main([*SMALL, "--backend", "cuda"]) == 1
+        assert main([*SMALL, "--backend", "cuda", "--no-peers"]) == 1
     assert [row["kernel"] for row in found()["kernels"] if not row["agrees"]] == ["group_quartets"]
     assert not found()["agree"]
-    assert "group_quartets on cuda, internode distances on cuda" in capsys.readouterr().err
+    output, log = capsys.readouterr()
+    assert "group_quartets on cuda, internode distances on cuda" in log
+    assert "Run gpuquartet check" in output.splitlines()[0] and not saved_rates()
+
+
+@pytest.mark.parametrize("writable", [True, False])
+@pytest.mark.cuda
+def test_a_gpu_is_compared_first_and_its_rates_are_saved(one_job, capsys, monkeypatch, writable):
+    def in_this_process(command, *_):
+        assert main([*command[3:], "--quiet"]) == 0
+        return 4.0 if "cuda" in command else 1.0
+
+    monkeypatch.setattr(jobs, "_fastest", in_this_process)
+    monkeypatch.setattr(rate_times, "time_units", lambda *_: [CORE.times(1 / 2), CORE.times(1 / 200)])
+    if not writable:
+        Path("file").touch()
+        monkeypatch.setenv("GPUQUARTET_CACHE", "file/folder")
+    with emulated_gpu():
+        assert main([*SMALL, "--backend", "cuda", "--no-peers", "--threads", "2"]) == 0
+    output, log = capsys.readouterr()
+    assert output.startswith("This card (GPU 0, Emulated GPU) is faster than this CPU (")
+    assert "4.0 times slower | timed" in " ".join(output.split()) and len(found()["estimates"]) == len(
+        TYPICAL_JOBS
+    )
+    assert saved_rates() == ({"Emulated GPU": Rates(CORE, CORE.times(1 / 200), 3.0)} if writable else {})
+    assert ("not saved" in log) != writable and ("timings.json" in output) == writable
+
+
+@pytest.mark.parametrize(
+    ("gpu_seconds", "answer"),
+    [([12, 2, 5], "the first 2 of these 3 jobs, by up to 5.0 times."), ([9, 30], "none of these 2 jobs.")],
+)
+def test_the_verdict_counts_only_noticeable_gains(gpu_seconds, answer):
+    estimates = [Gain(f"job{seconds}", 9, 9, 10, seconds) for seconds in gpu_seconds]
+    verdict, table, _ = Findings(9, 9, "", {"cpu": "", "cuda": ""}, [], [], estimates).verdict()
+    assert verdict.endswith(answer) and f"job{min(gpu_seconds)} " in table.splitlines()[2]
+
+
+def test_no_job_gains_more_than_its_kernels_take():
+    free = Rates(CORE, Units(), start=0)
+    for job in TYPICAL_JOBS:
+        gain = job.gain(free, 4)
+        kernels = job.size.work(job.passes).seconds(CORE) / 4
+        assert gain.cpu_seconds - gain.gpu_seconds == pytest.approx(kernels)
+        assert gain.gpu_seconds > job.deciding_seconds > 0
+        assert job.gain(free._replace(start=2), 4).gpu_seconds == pytest.approx(gain.gpu_seconds + 2)
+
+
+def test_rates_are_recovered_from_inputs_that_grow_until_they_take_long_enough(monkeypatch):
+    """On a clock that each probe's own calls advance by known rates."""
+    true, clock, largest = Units(2e-6, 1e-5, 3e-5, 1e-7, 1e-4), [0.0], {}
+
+    def on_the_clock(probe):
+        def prepare(reference):
+            def calls(kernels):
+                probe.prepare(reference)(kernels)
+                largest[probe.unit] = Size.of(kernels.genes).work(probe.passes).seconds(true)
+                clock[0] += largest[probe.unit]
+
+            return calls
+
+        return probe._replace(prepare=prepare)
+
+    monkeypatch.setattr(rate_times, "PROBES", [*map(on_the_clock, rate_times.PROBES)])
+    monkeypatch.setattr(rate_times, "perf_counter", lambda: clock[0])
+    assert rate_times.time_units([CpuBackend(1)], 1) == [pytest.approx(true, rel=0.01)]
+    assert all(0.25 <= seconds < 2 for seconds in largest.values())
 
 
 @pytest.mark.cuda

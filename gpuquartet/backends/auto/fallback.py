@@ -75,6 +75,12 @@ class GuardedKernels(Kernels):
     def group_quartets_under(self, *arguments: Any, **named: Any) -> NDArray[np.float64]:
         return self.backend.attempt(lambda place: self._on(place).group_quartets_under(*arguments, **named))
 
+    def screen_quartets(self, *arguments: Any, **named: Any) -> NDArray[np.float64]:
+        return self.backend.attempt(lambda place: self._on(place).screen_quartets(*arguments, **named))
+
+    def report_quartets(self, *arguments: Any, **named: Any) -> NDArray[np.float64]:
+        return self.backend.attempt(lambda place: self._on(place).report_quartets(*arguments, **named))
+
     def quartet_counts(self, *arguments: Any) -> Array:
         return self._fetched("quartet_counts", arguments)
 

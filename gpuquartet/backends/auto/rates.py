@@ -1,6 +1,6 @@
 """How long a unit of work takes on a processor core, and on a card, where nothing has been timed.
 
-benchmarks/gpu_gains.py measures the core's rates. docs/gpu.md says how a card's are calculated.
+benchmarks/gpu_gains.py measures the core's rates. docs/development/cost-model.md gives every origin.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gpuquartet.backends.auto.work import Units
 
-CORE = Units(gene_pair=2.2e-10, node_level=1.5e-8, gene_quartet=2e-11, four_set=5e-9)
+CORE = Units(gene_pair=1.5e-10, node_level=1e-8, precise_level=1e-8, gene_quartet=2.2e-11, four_set=7e-9)
 
 EFFICIENCY = 0.25
 """The share of a card's peak rates that a kernel is assumed to reach."""
@@ -35,6 +35,7 @@ class Cost(NamedTuple):
 COSTS = {
     "gene_pair": Cost(30, 0, 10, 1),
     "node_level": Cost(400, 1, 40, 10),
+    "precise_level": Cost(400, 80, 40, 10),
     "gene_quartet": Cost(4, 0, 1.2, 0),
     "four_set": Cost(400, 0, 30, 72),
 }

@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 
 # To prepare a gene's node costs as much as this many pairs of path_sums.
 _PAIRS_PER_NODE = 150
+# Where genes lack taxa or have polytomies, a four-set's third count does not follow from the other two.
+_COST_OF_THE_THIRD_COUNT = 1.6
+_CALLS_PER_SWEEP = 2
 _BYTES_UPLOADED_PER_NODE = 16
 _BYTES_PER_PAIR = 16
 _BYTES_PER_ROW = 24
@@ -24,8 +27,14 @@ class Passes(NamedTuple):
 
     paths: float = 0
     """``path_sums``."""
+    starts: float = 0
+    """How many of those are for a search's starting tree."""
     sweeps: float = 0
     """``group_quartets``, with a query for each branch of a species tree."""
+    precise_sweeps: float = 0
+    """The same, where a GPU cannot use float32."""
+    per_gene: float = 0
+    """How many of all those sweeps return each gene's answers, not their sum."""
     four_sets: float = 0
     """``quartet_counts``, for all four-sets."""
     triples: float = 0
@@ -38,12 +47,22 @@ class Passes(NamedTuple):
     def plus(self, other: Passes, times: float = 1) -> Passes:
         return Passes(*(own + times * added for own, added in zip(self, other, strict=True)))
 
+    def starting_on_host(self) -> Passes:
+        return self._replace(paths=self.paths - self.starts, starts=0)
+
+    def in_float64(self) -> Passes:
+        return self._replace(sweeps=0, precise_sweeps=self.sweeps + self.precise_sweeps)
+
 
 ANNOTATION = Passes(sweeps=2)
-SEARCH = Passes(paths=1, sweeps=4)
+SEARCH = Passes(paths=1, starts=1, sweeps=4)
 """On genes that mostly agree. Few or noisy genes take more sweeps."""
-SHARED_REPLICATE = Passes(sweeps=0.15)
+SHARED_REPLICATE = Passes(precise_sweeps=0.1, per_gene=0.1)
 """A search whose queries other replicates have mostly asked."""
+REPLICATE_SUPPORT = Passes(precise_sweeps=1)
+"""To find the branches that a replicate's genes favour."""
+GENE_FLOW = Passes(sweeps=25, per_gene=5)
+"""What a network adds to its tree. It asks about 45 queries a branch, at half the usual cost."""
 USUAL_JOB = SEARCH.plus(ANNOTATION)
 
 
@@ -54,6 +73,8 @@ class Units(NamedTuple):
     """A pair of leaves in a gene."""
     node_level: float = 0
     """A gene's node in a sweep, for each level of a balanced species tree."""
+    precise_level: float = 0
+    """The same in a precise sweep."""
     gene_quartet: float = 0
     """A four-set in a gene."""
     four_set: float = 0
@@ -85,21 +106,28 @@ class Size(NamedTuple):
         return cls(taxa, genes, genes * (2 * taxa - 2))
 
     def work(self, passes: Passes) -> Units:
-        leaves, four_sets = self.nodes / self.genes / 2, comb(self.individuals, 4)
+        # A gene family may have more leaves than there are taxa, but its paths are those of single copies.
+        leaves, four_sets = min(self.nodes / self.genes / 2, self.individuals), comb(self.individuals, 4)
         counted = passes.four_sets * four_sets + passes.triples * comb(self.individuals, 3)
+        levels, sweeps = self.nodes * log2(self.individuals), passes.sweeps + passes.precise_sweeps
+        incomplete = self.nodes < Size.complete(self.individuals, self.genes).nodes
         return Units(
-            gene_pair=passes.paths * (self.genes * leaves**2 / 2 + _PAIRS_PER_NODE * self.nodes),
-            node_level=passes.sweeps * self.nodes * log2(self.individuals),
-            gene_quartet=counted * self.genes,
+            gene_pair=passes.paths * self.nodes * (leaves / 4 + _PAIRS_PER_NODE),
+            node_level=passes.sweeps * levels,
+            precise_level=passes.precise_sweeps * levels,
+            gene_quartet=counted * self.genes * (_COST_OF_THE_THIRD_COUNT if incomplete else 1),
             four_set=counted,
             byte=(1 + passes.loads) * _BYTES_UPLOADED_PER_NODE * self.nodes
             + passes.paths * _BYTES_PER_PAIR * self.individuals**2
-            + passes.tables * _BYTES_PER_ROW * four_sets,
-            call=passes.paths + passes.sweeps + passes.four_sets + passes.triples,
+            + _BYTES_PER_ROW * (passes.tables * four_sets + passes.per_gene * self.genes * self.individuals),
+            call=passes.paths + _CALLS_PER_SWEEP * sweeps + passes.four_sets + passes.triples,
         )
 
     def device_bytes(self, passes: Passes) -> float:
         """The memory without which a GPU cannot do the job. With more, it takes larger batches."""
-        per_node = _BYTES_HELD_PER_NODE if passes.sweeps else _BYTES_UPLOADED_PER_NODE
+        per_node = (
+            _BYTES_HELD_PER_NODE if passes.sweeps or passes.precise_sweeps else _BYTES_UPLOADED_PER_NODE
+        )
         copies = 1 + (passes.loads > 0)
-        return _BYTES_RESERVED + copies * per_node * self.nodes + _BYTES_HELD_PER_PAIR * self.individuals**2
+        pairs = self.individuals**2 if passes.paths or passes.four_sets or passes.triples else 0
+        return _BYTES_RESERVED + copies * per_node * self.nodes + _BYTES_HELD_PER_PAIR * pairs

@@ -38,7 +38,7 @@ class Shards:
 
     def __init__(self, pool: Pool, genes: GeneTrees, backend: str, passes: Passes) -> None:
         self._pool, self._genes, self._backend = pool, genes, backend
-        self._passes = passes._replace(four_sets=0, triples=0, tables=0)
+        self._passes = passes._replace(four_sets=0, triples=0, tables=0).in_float64()
         self._workers: list[str] = []
         self._rows: list[slice] = []
         self._residents: list[Future] = []
