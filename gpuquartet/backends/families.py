@@ -44,11 +44,14 @@ class FamilyKernels(Kernels):
     def alike(self, genes: GeneTrees) -> Kernels:
         return FamilyKernels(genes, self.backend.load, self.backend.threads)
 
-    def path_sums(self, edges: EdgeWeights) -> tuple[Array, Array]:
-        """Over the families' single-copy pieces, which is good enough to start a search."""
-        assert isinstance(edges, str)
+    def single_copy(self) -> Kernels:
+        """The families' pieces, which are good enough to start a search."""
         kernels, pieces = self._loaded_pieces()
-        return kernels.reweighted(self.weight[pieces.family] * pieces.share).path_sums(edges)
+        return kernels.reweighted(self.weight[pieces.family] * pieces.share)
+
+    def path_sums(self, edges: EdgeWeights) -> tuple[Array, Array]:
+        assert isinstance(edges, str)
+        return self.single_copy().path_sums(edges)
 
     def group_quartets(self, queries: Queries, weighting: Weighting, reducer: Reducer) -> Array:
         return self.classes.group_quartets(queries, weighting, reducer)

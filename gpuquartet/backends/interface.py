@@ -126,6 +126,10 @@ class Kernels(ABC):
         other.weight = np.ascontiguousarray(weight, np.float64)
         return other
 
+    def single_copy(self) -> Kernels:
+        """The trees whose paths ``path_sums`` measures: these genes, unless they are whole families."""
+        return self
+
     @property
     def machines(self) -> int:
         """How many of the jobs of ``each`` run at once."""

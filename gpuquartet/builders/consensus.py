@@ -79,13 +79,16 @@ def _assemble(
 
 def _internode_tree(genes: GeneTrees, weight: NDArray[np.float64], threads: int | None) -> SpeciesTree:
     from gpuquartet.backends.cpu import CpuBackend
-    from gpuquartet.builders import build
+    from gpuquartet.builders.distance import MOST_TAXA_FOR_MATRIX, build, mean_distances
 
     backend = CpuBackend(threads)
-    sums, seen = backend.load(genes).reweighted(weight).path_sums("count")
-    distances = np.divide(sums, seen, out=np.full_like(sums, np.nan), where=seen > 0)
-    np.fill_diagonal(distances, 0.0)
-    return build(distances, "bme", backend.threads)
+    if len(genes.taxa) <= MOST_TAXA_FOR_MATRIX:
+        distances = mean_distances(*backend.load(genes).reweighted(weight).path_sums("count"))
+        return build(distances, "bme", backend.threads)
+    from gpuquartet.builders.regions import RegionBuilder
+
+    paths = _gpuquartet.builders.LeafPaths.of(genes, weight, False, backend.threads)
+    return RegionBuilder(weight, backend.isa, backend.threads).tree(paths)
 
 
 def _star(species: int) -> SpeciesTree:

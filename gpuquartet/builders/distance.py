@@ -17,6 +17,8 @@ Edges = tuple[NDArray[np.int32], NDArray[np.float64]]
 """The two ends and the length of each edge. Taxa keep their numbers, and the highest node is the root."""
 
 BUILDERS = ("bme", "nj", "bionj", "upgma")
+MOST_TAXA_FOR_MATRIX = 1500
+"""Beyond this, a first tree is quicker to build by regions than from the whole matrix."""
 
 _REFILLS = 3
 # Refilling from minimum evolution's own trees triples the time, to mend about one wrong branch in a hundred.

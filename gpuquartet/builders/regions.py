@@ -1,6 +1,6 @@
 """A first tree for many taxa, from the mean paths of weighted ASTRID but without their whole matrix.
 
-A sample of the taxa makes a backbone, and each other taxon is placed on one of its edges. The backbone is then
+A sample of the taxa makes a backbone, and each other taxon is placed on one of its edges. The backbone is
 cut into regions, whose trees are built alone and joined. A region that is still too large is treated alike.
 """
 

@@ -8,16 +8,20 @@ import numpy as np
 from _gpuquartet.builders import LeafPaths
 
 from gpuquartet.backends.cpu import CpuBackend
-from gpuquartet.builders.distance import Matrix, build, mean_distances, require_connected, require_one_group
+from gpuquartet.builders.distance import (
+    MOST_TAXA_FOR_MATRIX,
+    Matrix,
+    build,
+    mean_distances,
+    require_connected,
+    require_one_group,
+)
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import EdgeWeights, Kernels
     from gpuquartet.backends.queries import Weighting
     from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
-
-# Beyond this, a starting tree is quicker to build by regions than from the whole matrix.
-MOST_TAXA_FOR_MATRIX = 1500
 
 
 def mean_paths(kernels: Kernels, edges: EdgeWeights) -> Matrix:
@@ -68,11 +72,11 @@ def starting_tree(kernels: Kernels, weighting: Weighting) -> SpeciesTree:
         return tree_of_matrix(kernels, mean_paths(kernels, edges), "bme", thorough=False)
     from gpuquartet.builders.regions import RegionBuilder
 
-    host = CpuBackend(kernels.backend.threads)
-    paths = LeafPaths.of(kernels.genes, kernels.weight, edges == "support", host.threads)
+    host, source = CpuBackend(kernels.backend.threads), kernels.single_copy()
+    paths = LeafPaths.of(source.genes, source.weight, edges == "support", host.threads)
     if _must_connect(kernels):
         require_one_group(paths.linked_groups(), kernels.taxa)
-    return RegionBuilder(kernels.weight, host.isa, host.threads).tree(paths)
+    return RegionBuilder(source.weight, host.isa, host.threads).tree(paths)
 
 
 def _must_connect(kernels: Kernels) -> bool:

@@ -1,5 +1,7 @@
 """Consensus trees against their definitions on sets."""
 
+from functools import reduce
+
 import _gpuquartet
 import numpy as np
 import pytest
@@ -58,6 +60,18 @@ def test_complete_genes_give_the_defined_trees(seed):
     assert not majority.is_rooted
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_similar_genes_whose_clades_nest_deeply(seed):
+    rng = np.random.default_rng(seed)
+    order, species_of = rng.permutation(40), np.arange(40) // (1 + seed % 2)
+    order = order[np.argsort(rng.permutation(40)[species_of[order]], kind="stable")]
+    ladders = [order[np.argsort(np.arange(40) + rng.normal(0, 0.7, 40))].tolist() for _ in range(2 + seed)]
+    shapes = [(reduce(lambda a, b: (a, b), each[:-2]), *each[-2:]) for each in ladders]
+    genes = genes_of(shapes, species_of)
+    assert greedy_consensus(genes).splits() == slow_consensus(genes, 0)
+    assert majority_consensus(genes).splits() == slow_consensus(genes, 0.5)
+
+
 def test_half_is_no_majority_and_weights_can_be_replaced():
     genes = genes_of([((0, 1), 2, 3), ((0, 1), 2, 3), ((0, 2), 1, 3)], range(4), [0.1, 0.2, 0.3])
     assert majority_consensus(genes).splits() == set()
@@ -100,7 +114,9 @@ def test_votes_of_incomplete_genes(seed):
     np.testing.assert_array_equal(votes, (showing, decisive))
 
 
-def test_agreeing_trees_give_their_tree_though_none_is_complete():
+@pytest.mark.parametrize("most_for_matrix", [4, 25])
+def test_agreeing_trees_give_their_tree_though_none_is_complete(monkeypatch, most_for_matrix):
+    monkeypatch.setattr("gpuquartet.builders.distance.MOST_TAXA_FOR_MATRIX", most_for_matrix)
     rng = np.random.default_rng(0)
     tree = random_species_tree(25, 3)
     parts = [tree.relabelled(np.where(rng.permutation(25) < 20, np.arange(25), -1)) for _ in range(100)]

@@ -1,11 +1,15 @@
 """The starting tree of many taxa, with backbones small enough for a few dozen."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from _gpuquartet.builders import LeafPaths
 
 import gpuquartet as gq
-from gpuquartet.backends.cpu import CpuBackend
+from gpuquartet.backends.cpu import CpuBackend, CpuKernels
+from gpuquartet.backends.placement import kernels_for
+from gpuquartet.builders import regions
 from gpuquartet.builders.regions import RegionBuilder
 from gpuquartet.methods import astrid, quartet
 from gpuquartet.methods.options import MethodOptions
@@ -80,7 +84,29 @@ def test_taxa_that_no_gene_connects_are_refused(monkeypatch):
         gq.infer(genes)
 
 
+def test_the_pieces_of_whole_families_are_measured(monkeypatch):
+    monkeypatch.setattr(astrid, "MOST_TAXA_FOR_MATRIX", 4)
+    family = "((((A,B),(C,D)),((E,F),(G,H))),(((A,C),(E,G)),X),(((B,D),(F,H)),X));"
+    kernels = kernels_for(gq.parse(family, whole_families=True), families_allowed=True)
+    expected = astrid.tree_of_matrix(kernels, astrid.mean_paths(kernels, "count"), "bme", thorough=False)
+    assert astrid.starting_tree(kernels, "none").splits() == expected.splits()
+    assert not kernels.single_copy().whole_families
+
+
+@pytest.mark.parametrize("method", ["quartet", "refined"])
+def test_regions_serve_both_searches_under_a_constraint(monkeypatch, method):
+    monkeypatch.setattr(astrid, "MOST_TAXA_FOR_MATRIX", 4)
+    monkeypatch.setattr(regions, "RegionBuilder", partial(RegionBuilder, sample=6))
+    monkeypatch.setattr(CpuKernels, "path_sums", None)
+    tree = random_species_tree(80, 1, caterpillar=True)
+    genes = induced(tree, [range(80)] * 3)
+    assert gq.infer(genes, method=method).tree.splits() == tree.splits()
+    first, second, middle, last = (genes.taxa[taxon] for taxon in tree.leaf_order[[0, 1, 40, -1]])
+    constraint = f"(({first},{last}),({second},{middle}));"
+    assert gq.compare(gq.infer(genes, method=method, constraint=constraint), constraint).rf == 0
+
+
 def test_many_taxa_need_no_matrix_of_them_all(monkeypatch):
     genes, truth = gq.simulate(1600, 8, branch_length=4, seed=1)
-    monkeypatch.setattr(type(CpuBackend().load(genes)), "path_sums", None)
+    monkeypatch.setattr(CpuKernels, "path_sums", None)
     assert gq.infer(genes, backend="cpu").score >= gq.score(genes, truth).score

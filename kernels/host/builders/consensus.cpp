@@ -2,6 +2,10 @@
 
 #include "host/builders/consensus.hpp"
 
+#include <numeric>
+#include <ranges>
+#include <unordered_map>
+
 #include "host/builders/splits.hpp"
 #include "host/core/parallel.hpp"
 
@@ -19,24 +23,37 @@ class GrowingTree {
   }
 
   bool resolved() const { return int32_t(parent_.size()) >= 2 * species_ - 2; }
-  const std::vector<int32_t>& parent() const { return parent_; }
 
-  // Adds a clade if it is made of several, but not all, children of one node. Species may be repeated.
-  void add(const std::vector<int32_t>& clade) {
+  // Each node's parent, with the added nodes numbered in the order of their ranks.
+  std::vector<int32_t> parents() const {
+    std::vector<int32_t> order(parent_.size()), number(parent_.size()), parents;
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::sort(order | std::views::drop(species_ + 1), {},
+                      [&](int32_t node) { return ranks_[node - species_ - 1]; });
+    for (size_t place = 0; place < order.size(); ++place) number[order[place]] = place;
+    for (const int32_t node : order) parents.push_back(node == species_ ? -1 : number[parent_[node]]);
+    return parents;
+  }
+
+  // Adds a clade if it is made of several, but not all, children of one node, and returns its node or -1.
+  // It is given as the union of some nodes, which may be repeated but not nested.
+  int32_t add(const std::vector<int32_t>& clade, size_t rank) {
     mark(clade);
     int32_t host = -1;
     for (const int32_t node : touched_) {
       if (full(node)) continue;
-      if (host >= 0) return;
+      if (host >= 0) return -1;
       host = node;
     }
-    if (host < 0 || marks_[host] < 2) return;
+    if (host < 0 || marks_[host] < 2) return -1;
     const int32_t added = parent_.size();
     for (const int32_t node : touched_)
       if (parent_[node] == host) parent_[node] = added;
     parent_.push_back(host);
     children_.push_back(marks_[host]);
     children_[host] -= marks_[host] - 1;
+    ranks_.push_back(rank);
+    return added;
   }
 
  private:
@@ -48,14 +65,69 @@ class GrowingTree {
     touched_.clear();
     for (int32_t node : clade) {
       if (marks_[node]) continue;
-      do {
+      marks_[node] = std::max(children_[node], 1);
+      touched_.push_back(node);
+      while (full(node) && (node = parent_[node]) >= 0) {
         if (marks_[node]++ == 0) touched_.push_back(node);
-      } while (full(node) && (node = parent_[node]) >= 0);
+      }
     }
   }
 
   int32_t species_;
   std::vector<int32_t> parent_, children_, marks_, touched_;
+  std::vector<size_t> ranks_;
+};
+
+// Gives a side of a gene's edge as the largest clades in it that the tree has taken. Those are few, whereas
+// the species on the sides of a caterpillar's edges number the square of its leaves.
+class GeneClades {
+ public:
+  GeneClades(GeneView gene, const int32_t* species_of, GeneSplits& reader, SplitIndex& index)
+      : gene_(gene), species_of_(species_of), first_(gene.size), split_(gene.size, -1) {
+    std::iota(first_.begin(), first_.end(), 0);
+    for (int32_t node = 0; node + 1 < gene.size; ++node) {
+      first_[gene.parent[node]] = std::min(first_[gene.parent[node]], first_[node]);
+      if (gene.taxon[node] >= 0 && species_of[gene.taxon[node]] == 0) anchor_ = node;
+    }
+    require(anchor_ >= 0, "a gene that lacks species cannot propose a split");
+    reader.read(gene);
+    for (const auto [hash, node] : reader.splits()) split_[node] = index.add(hash);
+  }
+
+  int64_t split(int32_t node) const { return split_[node]; }
+  // An order of edges in which no clade comes after one that holds it.
+  int32_t place(int32_t node) const { return holds_anchor(node) ? 2 * gene_.size - node : node; }
+
+  // The side without species 0. `taken` gives each split's node in the tree, or -1.
+  void collect(int32_t top, const std::vector<int32_t>& taken, std::vector<int32_t>& clade) const {
+    const auto image = [&](int32_t node) {
+      if (gene_.taxon[node] >= 0) return species_of_[gene_.taxon[node]];
+      return split_[node] < 0 ? -1 : taken[split_[node]];
+    };
+    const auto collect_subtrees = [&](int32_t begin, int32_t end) {
+      for (int32_t node = end - 1; node >= begin; --node) {
+        if (image(node) < 0) continue;
+        clade.push_back(image(node));
+        node = first_[node];
+      }
+    };
+    clade.clear();
+    if (!holds_anchor(top)) return collect_subtrees(first_[top], top);
+    for (int32_t node = top; node + 1 < gene_.size; node = gene_.parent[node]) {
+      if (image(node) >= 0) return clade.push_back(image(node));
+      collect_subtrees(first_[gene_.parent[node]], first_[node]);
+      collect_subtrees(node + 1, gene_.parent[node]);
+    }
+  }
+
+ private:
+  bool holds_anchor(int32_t node) const { return first_[node] <= anchor_ && anchor_ <= node; }
+
+  GeneView gene_;
+  const int32_t* species_of_;
+  std::vector<int32_t> first_;  // Of each node's subtree.
+  std::vector<int64_t> split_;  // -1 where an edge shows none.
+  int32_t anchor_ = -1;         // A leaf of species 0.
 };
 
 }  // namespace
@@ -130,29 +202,35 @@ std::tuple<Owned<double>, Owned<double>> split_concordance(const Genes& genes, I
 
 Owned<int32_t> assemble_splits(const Genes& genes, Input<int64_t, 1> places) {
   GrowingTree tree(genes.species);
-  std::vector<int32_t> side;
-  for (size_t split = 0; split < places.size() && !tree.resolved(); ++split) {
-    if (split % 256 == 0) check_interrupt();
-    require(places(split) >= 0 && places(split) < genes.count * genes.width, "no such gene");
-    const GeneView gene = genes[places(split) / genes.width];
-    const int32_t top = places(split) % genes.width;
-    require(top < gene.size - 1 && gene.taxon[top] < 0, "not an internal edge");
-    const auto collect = [&](int32_t begin, int32_t end) {
-      for (int32_t node = begin; node < end; ++node)
-        if (gene.taxon[node] >= 0) side.push_back(genes.species_of[gene.taxon[node]]);
-    };
-    int32_t start = top;
-    while (start > 0 && gene.parent[start - 1] <= top) --start;
-    side.clear();
-    collect(start, top);
-    if (std::ranges::find(side, 0) != side.end()) {
-      side.clear();
-      collect(0, start);
-      collect(top, gene.size);
+  const std::vector<SplitHash> keys = species_keys(genes.species);
+  GeneSplits reader(genes.species_of, keys);
+  SplitIndex index;
+  std::unordered_map<int64_t, GeneClades> clades_of;
+  std::vector<int32_t> taken, clade;
+  std::vector<size_t> run;
+  const auto node_of = [&](size_t rank) { return int32_t(places(rank) % genes.width); };
+  for (size_t next = 0; next < places.size() && !tree.resolved();) {
+    check_interrupt();
+    require(places(next) >= 0 && places(next) < genes.count * genes.width, "no such gene");
+    const int64_t gene = places(next) / genes.width;
+    const GeneClades& clades =
+        clades_of.try_emplace(gene, genes[gene], genes.species_of, reader, index).first->second;
+    taken.resize(index.size(), -1);
+    for (run.clear(); next < places.size() && places(next) / genes.width == gene; ++next) {
+      require(node_of(next) >= 0 && node_of(next) < genes[gene].size && clades.split(node_of(next)) >= 0,
+              "not an internal edge");
+      run.push_back(next);
     }
-    tree.add(side);
+    // One gene's splits fit each other, so their order changes nothing but the cost.
+    std::ranges::stable_sort(run, {}, [&](size_t rank) { return clades.place(node_of(rank)); });
+    for (const size_t rank : run) {
+      int32_t& node = taken[clades.split(node_of(rank))];
+      if (node >= 0) continue;
+      clades.collect(node_of(rank), taken, clade);
+      node = tree.add(clade, rank);
+    }
   }
-  return Owned(tree.parent());
+  return Owned(tree.parents());
 }
 
 }  // namespace gq::builders

@@ -30,6 +30,7 @@ inline std::vector<SplitHash> species_keys(int32_t species) {
 // Numbers distinct hashes in order of first appearance.
 class SplitIndex {
  public:
+  size_t size() const { return hashes_.size(); }
   // -1 if it was never added.
   int64_t find(SplitHash hash) const { return slots_[slot_of(hash)]; }
 
