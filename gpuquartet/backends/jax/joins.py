@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from gpuquartet.backends.interface import Array
 from gpuquartet.backends.jax.padding import padded, power_of_two, rows_of, snug
-from gpuquartet.trees.nodes import HIDDEN, SILENT
+from gpuquartet.trees.nodes import HIDDEN, PADDING, SILENT
 
 if TYPE_CHECKING:
     from gpuquartet.backends.jax import JaxKernels
@@ -84,16 +84,16 @@ def schedule_joins(kernels: JaxKernels) -> list[Batch]:
     genes = kernels.genes
     lanes = _CPU_LANES if kernels.backend.on_cpu else min(_MOST_GPU_LANES, power_of_two(len(genes), 32))
     size = _CPU_BLOCKS * lanes if kernels.backend.on_cpu else lanes
-    by_size = np.argsort(-np.count_nonzero(genes.taxon >= 0, axis=1), kind="stable")
+    by_size = np.argsort(-genes.size, kind="stable")
     return [_batch(genes, by_size[first : first + size], size, lanes) for first in range(0, len(genes), size)]
 
 
 def _batch(genes: GeneTrees, chosen: NDArray[np.intp], size: int, lanes: int) -> Batch:
-    parent, taxon = genes.parent[chosen], genes.taxon[chosen]
+    parent, taxon, support, length = map(genes.nodes.chosen(chosen).padded, PADDING)
     is_leaf = taxon >= 0
     last_leaf = np.cumsum(is_leaf, axis=1) - 1
     silent, hidden = np.isin(taxon, SILENT), np.isin(taxon, HIDDEN)
-    decay = np.exp(-genes.length[chosen].astype(np.float64))
+    decay = np.exp(-length.astype(np.float64))
     leaves, decayed, of_elders = _subtree_sums(parent, is_leaf, decay * ~hidden)
 
     gene, node = np.nonzero(parent >= 0)
@@ -119,7 +119,7 @@ def _batch(genes: GeneTrees, chosen: NDArray[np.intp], size: int, lanes: int) ->
     span[gene, step, 1] = np.stack([middle, last_leaf[gene, node]], axis=1)
     edge, sums = np.zeros((*shape, 2, 3), np.float32), np.zeros((*shape, 2))
     for side, operand in enumerate((elder, node)):
-        values = np.ones(len(gene)), genes.support[chosen[gene], operand], genes.length[chosen[gene], operand]
+        values = np.ones(len(gene)), support[gene, operand], length[gene, operand]
         edge[gene, step, side] = np.where(operand >= 0, values, 0).T
     sums[gene, step] = np.stack([of_elders[gene, node], decayed[gene, node]], axis=1)
     # Folding subtrees only ever lowers the stack.
