@@ -129,7 +129,16 @@ class Result:
     @cached_property
     def branches(self) -> Table:
         """One row per internal branch, as NumPy columns by name, which ``pandas.DataFrame`` accepts."""
-        from gpuquartet.support.tables import branch_table
+        from gpuquartet.support.tables import with_clades
+
+        notes = Notes()
+        table = with_clades(self._branch_numbers, self._annotated, self.taxa, notes)
+        self.warnings += notes.warnings
+        return table
+
+    @cached_property
+    def _branch_numbers(self) -> Table:
+        from gpuquartet.support.tables import branch_numbers
 
         if self.settings.topology_only:
             from gpuquartet.report.paragraph import support_sentence
@@ -140,7 +149,7 @@ class Result:
         self._record(
             "The frequencies of its two alternatives were compared by a sign test with Holm's correction."
         )
-        table = branch_table(self._annotated, self.taxa, self._concordance)
+        table = branch_numbers(self._annotated, self._concordance)
         return table | self._duplications_above(self._annotated.branches.nodes)
 
     @cached_property
@@ -428,8 +437,13 @@ class Result:
             cited = map(short_citation, re.findall(CITATION, step))
             self.citations += [each for each in cited if each not in self.citations]
 
+    @cached_property
+    def _outgroup(self) -> list[int]:
+        index = {name: taxon for taxon, name in enumerate(self.taxa)}
+        return [index[name] for name in self.settings.outgroup]
+
     def _arranged(self, tree: SpeciesTree) -> SpeciesTree:
-        return arranged(tree, [self.taxa.index(name) for name in self.settings.outgroup])
+        return arranged(tree, self._outgroup)
 
     def _labels(self) -> list[str] | None:
         return None if self.settings.topology_only else self._annotated.labels()

@@ -90,7 +90,7 @@ def draw(
 
     if kind == "ternary":
         ax = ax or _new_axes(axes.TERNARY_INCHES, on_screen)
-        axes.draw_ternary(ax, result.branches)
+        axes.draw_ternary(ax, result._branch_numbers)
         return ax
     layout = Layout.of(result, annotated=not result.settings.topology_only, **options)
     ax = ax or _new_axes(axes.tree_inches(layout, pies), on_screen)

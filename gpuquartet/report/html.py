@@ -35,7 +35,7 @@ _LABEL_CHOICES = {
 
 
 def render(result: Result) -> str:
-    table = result.branches
+    table = result._branch_numbers
     layouts = [Layout.of(result, annotated=True, cladogram=cladogram) for cladogram in (False, True)]
     choices = {column: name for column, name in _LABEL_CHOICES.items() if column in (*table, "support")}
     text, references = methods.paragraph(result)
@@ -68,7 +68,7 @@ def render(result: Result) -> str:
 
 
 def _facts(result: Result) -> Iterable[tuple[str, str]]:
-    table = result.branches
+    table = result._branch_numbers
     if result._has_genes:
         yield "Gene trees", f"{len(result.genes):,}"
     yield "Method", "given tree" if result.method == "score" else result.method
@@ -80,7 +80,7 @@ def _facts(result: Result) -> Iterable[tuple[str, str]]:
 
 
 def _data(result: Result, label_choices: Iterable[str]) -> dict[str, Any]:
-    table, order = result.branches, result.tree.leaf_order
+    table, order = result._branch_numbers, result.tree.leaf_order
     data = {
         "leaves": [printable(result.taxa[taxon]) for taxon in order.tolist()],
         "newick": result.newick(),
@@ -90,7 +90,7 @@ def _data(result: Result, label_choices: Iterable[str]) -> dict[str, Any]:
         "rows": svg.ROWS,
         "asymmetryLevel": ASYMMETRY_LEVEL,
         # Clades are spelled out in the page, from spans: as text they grow with the square of the taxa.
-        "branches": _columns({name: column for name, column in table.items() if column.dtype.kind != "O"}),
+        "branches": _columns(table),
         "spans": result.tree.spans[result._annotated.branches.nodes].tolist(),
         "groups": result._annotated.branches.groups.tolist(),
         "labels": {column: branch_labels(table, column) for column in label_choices},

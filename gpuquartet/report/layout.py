@@ -80,7 +80,7 @@ class Layout:
         to_scale: bool = False,
     ) -> Layout:
         whole = result.tree
-        table = result.branches if annotated else None
+        table = result._branch_numbers if annotated else None
         lengths = None if cladogram else _measured_lengths(result)
         tree, nodes, titles = fold(whole, clades or {})
         shown = dict(zip(whole.leaf_order.tolist(), shown_names(whole, names or {}), strict=True))

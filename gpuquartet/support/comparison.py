@@ -8,11 +8,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpuquartet.backends.placement import kernels_for
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.species_trees import read_tree
+from gpuquartet.io.write.tables import warn_of_long_text
+from gpuquartet.memory import require_memory
 from gpuquartet.notes import Notes, counted, examples
+from gpuquartet.support.branches import Branches
+from gpuquartet.support.replicates import shared_splits
 from gpuquartet.support.score import quartets_in_common
 from gpuquartet.trees.genes import GeneTrees
 from gpuquartet.trees.names import name_key
@@ -30,8 +35,6 @@ class Comparison:
     ----------
     taxa
         The shared taxa, sorted, and spelt as in the first tree.
-    only_first, only_second
-        The splits that one tree has and the other lacks, each as the names on its smaller side.
 
     Examples
     --------
@@ -40,8 +43,6 @@ class Comparison:
     """
 
     taxa: tuple[str, ...]
-    only_first: list[tuple[str, ...]]
-    only_second: list[tuple[str, ...]]
     _trees: tuple[SpeciesTree, SpeciesTree]
 
     def __repr__(self) -> str:
@@ -50,7 +51,17 @@ class Comparison:
     @property
     def rf(self) -> int:
         """The Robinson-Foulds distance: the number of splits in ``only_first`` and ``only_second``."""
-        return len(self.only_first) + len(self.only_second)
+        return sum(map(len, self._unshared))
+
+    @cached_property
+    def only_first(self) -> list[tuple[str, ...]]:
+        """The splits that the first tree has and the second lacks, each as the names on its smaller side."""
+        return self._sides(0)
+
+    @cached_property
+    def only_second(self) -> list[tuple[str, ...]]:
+        """Those that only the second tree has."""
+        return self._sides(1)
 
     @cached_property
     def quartet_distance(self) -> int:
@@ -70,6 +81,30 @@ class Comparison:
         )
         # A set that both resolve, but differently, is counted for each.
         return resolved - 2 * alike - quartets_in_common(in_first, second, alike=False)
+
+    @cached_property
+    def _unshared(self) -> list[NDArray[np.intp]]:
+        """For each tree, the nodes below the branches that the other lacks."""
+        nodes = []
+        for tree, other in (self._trees, self._trees[::-1]):
+            branches = Branches.of(tree)
+            nodes.append(branches.nodes[~shared_splits(tree, branches, other)])
+        return nodes
+
+    def _sides(self, which: int) -> list[tuple[str, ...]]:
+        """The smaller side of each split, or of equal sides that with the first taxon; the smallest first."""
+        tree, names = self._trees[which], np.array(self.taxa, object)
+        start, count = tree.spans[self._unshared[which]].T
+        first_place = tree.leaf_order.argmin()
+        holds_first = (start <= first_place) & (first_place < start + count)
+        smaller = 2 * count < len(names) + holds_first
+        start, count = np.where(smaller, [start, count], [start + count, len(names) - count])
+        what, instead = "the list of splits that differ", "the distances need no such list"
+        require_memory(8 * int(count.sum()), what, instead)
+        warn_of_long_text(count.sum() * len(",".join(names)) / len(names), what, instead, Notes())
+        circle = np.tile(tree.leaf_order, 2)
+        sides = (tuple(names[np.sort(circle[a : a + b])]) for a, b in zip(start, count, strict=True))
+        return sorted(sides, key=lambda side: (len(side), side))
 
 
 def compare(a: Any, b: Any) -> Comparison:
@@ -109,8 +144,7 @@ def compare(a: Any, b: Any) -> Comparison:
         )
     notes = Notes()
     first, second = _on_taxa(given[0], taxa, "first", notes), _on_taxa(given[1], taxa, "second", notes)
-    ours, theirs = first.splits(), second.splits()
-    return Comparison(taxa, _sides(ours - theirs, taxa), _sides(theirs - ours, taxa), (first, second))
+    return Comparison(taxa, (first, second))
 
 
 def _on_taxa(tree: SpeciesTree, taxa: tuple[str, ...], which: str, notes: Notes) -> SpeciesTree:
@@ -121,16 +155,6 @@ def _on_taxa(tree: SpeciesTree, taxa: tuple[str, ...], which: str, notes: Notes)
             f"{examples(extra, len(extra), shown=20)}"
         )
     return tree.relabelled(np.array([index.get(name_key(name), -1) for name in tree.taxa])).unrooted()
-
-
-def _sides(splits: set[int], taxa: tuple[str, ...]) -> list[tuple[str, ...]]:
-    """The smaller side of each split, or of equal sides that with the first taxon; the smallest first."""
-    names, sides = np.array(taxa, object), []
-    for split in splits:
-        smaller = split if 2 * split.bit_count() < len(taxa) else split ^ ((1 << len(taxa)) - 1)
-        packed = np.frombuffer(smaller.to_bytes(-(-len(taxa) // 8), "little"), np.uint8)
-        sides.append(tuple(names[np.unpackbits(packed, count=len(taxa), bitorder="little").view(bool)]))
-    return sorted(sides, key=lambda side: (len(side), side))
 
 
 def _as_gene(tree: SpeciesTree, taxa: tuple[str, ...]) -> Kernels:

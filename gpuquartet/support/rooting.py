@@ -14,9 +14,10 @@ def rooted_on(tree: SpeciesTree, outgroup: Sequence[int], taxa: Sequence[str], n
     """Root on the branch that parts the outgroup from the rest or, failing that, on its first taxon."""
     node, monophyletic = _root_branch(tree, outgroup)
     if not monophyletic:
+        named = examples((taxa[taxon] for taxon in outgroup), len(outgroup), shown=20)
         notes.warn(
-            f"the outgroups {', '.join(taxa[taxon] for taxon in outgroup)} are not monophyletic in the "
-            f"species tree, so it is rooted on {taxa[outgroup[0]]} alone"
+            f"the outgroups {named} are not monophyletic in the species tree, so it is rooted on "
+            f"{taxa[outgroup[0]]} alone"
         )
     return tree.rooted_above(node)
 

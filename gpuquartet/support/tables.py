@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.io.write.tables import Table, table_name, text_column
+from gpuquartet.io.write.tables import Table, table_name, text_column, warn_of_long_text
+from gpuquartet.memory import require_memory
 from gpuquartet.support import conflict
 from gpuquartet.support.branches import LEFT, RIGHT, SISTER
 
 if TYPE_CHECKING:
+    from gpuquartet.notes import Notes
     from gpuquartet.support.annotated import AnnotatedTree
     from gpuquartet.support.annotation import Floats
     from gpuquartet.trees.genes import GeneTrees
@@ -20,30 +22,46 @@ if TYPE_CHECKING:
 ASYMMETRY_LEVEL = 0.05
 
 
-def branch_table(annotated: AnnotatedTree, taxa: Sequence[str], concordance: Table) -> Table:
-    tree, branches = annotated.tree, annotated.branches
-    names = [table_name(taxa[taxon]) for taxon in tree.leaf_order.tolist()]
-
-    def spelled(*arcs: Sequence[int]) -> str:
-        return ",".join(",".join(names[start : start + count]) for start, count in arcs if count)
-
-    groups = branches.groups.tolist()
+def branch_numbers(annotated: AnnotatedTree, concordance: Table) -> Table:
+    """The table of branches without its text, which a deep tree makes quadratic in the taxa."""
     numbers = dict(annotated.columns)
     lengths = {name: numbers.pop(name) for name in ("ml_length", "map_length")}
     asymmetry = conflict.asymmetry_test(numbers["f2"], numbers["f3"])
     return {
-        "branch": np.arange(1, len(branches) + 1),
-        "clade": text_column(spelled(span) for span in tree.spans[branches.nodes].tolist()),
+        "branch": np.arange(1, len(annotated.branches) + 1),
         **numbers,
         "length": annotated.branch_lengths,
         **lengths,
         **concordance,
         "asymmetry_p": asymmetry,
         "asymmetric": asymmetry < ASYMMETRY_LEVEL,
-        "alternative2": text_column(spelled(group[RIGHT], group[SISTER]) for group in groups),
-        "alternative3": text_column(spelled(group[LEFT], group[SISTER]) for group in groups),
         **({} if annotated.constrained is None else {"constrained": annotated.constrained}),
     }
+
+
+def with_clades(numbers: Table, annotated: AnnotatedTree, taxa: Sequence[str], notes: Notes) -> Table:
+    """The whole table of branches."""
+    tree, groups = annotated.tree, annotated.branches.groups
+    names = [table_name(taxa[taxon]) for taxon in tree.leaf_order.tolist()]
+    arcs = {
+        "clade": tree.spans[annotated.branches.nodes, None],
+        "alternative2": groups[:, [RIGHT, SISTER]],
+        "alternative3": groups[:, [LEFT, SISTER]],
+    }
+    size = sum(int(each[..., 1].sum()) for each in arcs.values()) * len(",".join(names)) / len(names)
+    instead = "the NEXUS file and the report have its numbers without those lists"
+    require_memory(size, "the table of branches, which spells out every clade,", instead)
+    warn_of_long_text(size, "the table of branches", instead, notes)
+
+    def spelled(row: list[list[int]]) -> str:
+        return ",".join(",".join(names[start : start + count]) for start, count in row if count)
+
+    text_after = {"branch": ["clade"], "asymmetric": ["alternative2", "alternative3"]}
+    table = {}
+    for name, column in numbers.items():
+        table[name] = column
+        table |= {text: text_column(map(spelled, arcs[text].tolist())) for text in text_after.get(name, ())}
+    return table
 
 
 def gene_table(genes: GeneTrees, resolutions: NDArray[np.int8], quartets: Floats) -> Table:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpuquartet.backends.queries import Queries, Reducer
+from gpuquartet.cli.compat.astral3_output import warn_of_frequency_file
 from gpuquartet.errors import InputError
 from gpuquartet.support.annotation import coalescent_length, frequencies
 from gpuquartet.support.branches import Branches
@@ -53,6 +54,7 @@ class AsterTree:
 
     def frequency_lines(self) -> Iterator[str]:
         tree, taxa = self.tree, self.kernels.taxa
+        warn_of_frequency_file(self.branches, taxa, self.aster.notes)
 
         def names(*nodes: int) -> str:
             return "{" + ",".join(taxa[taxon] for node in nodes for taxon in tree.clade(node).tolist()) + "}"

@@ -132,7 +132,7 @@ def run(args: argparse.Namespace) -> None:
     with ExitStack() as files:
         if frequencies is not None:
             files.enter_context(open_output(frequencies)).writelines(
-                last.frequency_lines(args.branch_annotate)
+                last.frequency_lines(args.branch_annotate, astral.notes)
             )
         files.enter_context(open_output(args.output)).writelines(line + "\n" for line in lines)
     log_written(args.output, frequencies)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpuquartet.backends.queries import Queries
+from gpuquartet.io.write.tables import warn_of_long_text
 from gpuquartet.support.annotation import annotate, terminal_lengths
 from gpuquartet.support.branches import LEFT, OTHER, RIGHT, SISTER, Branches
 from gpuquartet.support.replicates import node_percentages
@@ -17,6 +18,7 @@ from gpuquartet.trees.newick import newick
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Kernels
+    from gpuquartet.notes import Notes
     from gpuquartet.support.annotation import Floats
     from gpuquartet.trees.species import SpeciesTree
 
@@ -40,6 +42,10 @@ class AstralTree:
     @cached_property
     def columns(self) -> dict[str, Floats]:
         return annotate(self.kernels, self.tree, self.branches, "none", self.rate)
+
+    @cached_property
+    def arcs(self) -> Queries:
+        return Queries.of_species(self.kernels.species_of, self.tree.leaf_order, self.branches.groups)
 
     @cached_property
     def node_names(self) -> list[str]:
@@ -66,11 +72,12 @@ class AstralTree:
         ]
         return newick(tree, self.kernels.genes.taxa, suffixes)
 
-    def frequency_lines(self, level: int) -> Iterator[str]:
+    def frequency_lines(self, level: int, notes: Notes) -> Iterator[str]:
         """Three lines per branch, whose groups list individuals in the order in which the genes first do."""
         genes = self.kernels.genes
+        warn_of_frequency_file(self.branches, genes.individuals, notes)
         _, first_seen = np.unique(genes.nodes.taxon[genes.nodes.taxon >= 0], return_index=True)
-        arcs = Queries.of_species(genes.species_of, self.tree.leaf_order, self.branches.groups)
+        arcs = self.arcs
         circle = np.tile(arcs.order, 2)
         for node, row in enumerate(self.rows):
             if row < 0:
@@ -102,11 +109,17 @@ class AstralTree:
             f"{kind}{number}={spell(value[f'{kind}{number}'])}" for kind in kinds for number in (1, 2, 3)
         ]
         if level == 2:
-            arcs = Queries.of_species(
-                self.kernels.genes.species_of, self.tree.leaf_order, self.branches.groups[row]
-            )
-            fields += [f"QC={math.prod(arcs.ranges[:, 1].tolist())}", f"EN={java_number(value['en'])}"]
+            fields += [
+                f"QC={math.prod(self.arcs.ranges[row, :, 1].tolist())}",
+                f"EN={java_number(value['en'])}",
+            ]
         return f"'[{';'.join(fields)}]'"
+
+
+def warn_of_frequency_file(branches: Branches, names: Sequence[str], notes: Notes) -> None:
+    """Each of a branch's three lines lists all the names."""
+    size = 3 * len(branches) * len(",".join(names))
+    warn_of_long_text(size, "freqQuad.csv", "the tree's labels can hold the same numbers", notes)
 
 
 def percentage_labels(tree: SpeciesTree, replicates: Sequence[SpeciesTree]) -> list[str]:

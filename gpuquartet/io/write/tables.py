@@ -9,12 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.files import Destination, extension
+from gpuquartet.memory import in_units
+from gpuquartet.notes import Notes
 from gpuquartet.trees.names import quote
 
 Table = dict[str, NDArray[Any]]
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_TEXT_WORTH_A_WARNING = 100e6
 
 
 def table_name(name: str) -> str:
@@ -26,6 +29,12 @@ def table_name(name: str) -> str:
 def text_column(cells: Iterable[str]) -> NDArray[Any]:
     """Strings as objects: a fixed-width array would give every cell the room of the longest."""
     return np.array(list(cells), object)
+
+
+def warn_of_long_text(size: float, what: str, instead: str, notes: Notes) -> None:
+    """To be called before clades are spelled out, which can take the square of the taxa in bytes."""
+    if size > _TEXT_WORTH_A_WARNING:
+        notes.warn(f"{what} will list taxa for every branch, in about {in_units(size)} of text; {instead}")
 
 
 def table_lines(table: Mapping[str, NDArray[Any]], path: Destination = None) -> Iterator[str]:
