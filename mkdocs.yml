@@ -21,6 +21,9 @@ markdown_extensions:
   - toc:
       permalink: true
 
+hooks:
+  - notebooks/publish.py
+
 plugins:
   - search
   - mkdocstrings:
@@ -49,15 +52,31 @@ validation:
 
 nav:
   - Start: index.md
-  - Using it:
+  - Installation: installation.md
+  - Tutorial: tutorial.md
+  - Guides:
       - Input: input.md
-      - Inferring and scoring: command.md
-      - Figures and the report: report.md
-      - Support and lengths: methods/support.md
+      - Support and lengths: support.md
       - Conflict: conflict.md
       - Gene flow: gene-flow.md
       - Bootstrap: bootstrap.md
+      - Figures and the report: report.md
       - Coming from ASTRAL: astral.md
+  - Computing:
+      - Performance: performance.md
+      - Arrays: arrays.md
+      - GPU: gpu.md
+      - Clusters: cluster.md
+      - Check, simulate, benchmark: tools.md
+  - Notebooks:
+      - A first analysis: notebooks/first_analysis.md
+      - Finding conflict: notebooks/conflict.md
+      - Arrays: notebooks/arrays.md
+      - CPU and GPU: notebooks/cpu_and_gpu.md
+  - Reference:
+      - Commands: command.md
+      - Python API: api.md
+      - Glossary: glossary.md
   - Methods:
       - All methods: methods/index.md
       - The default search: methods/search.md
@@ -66,14 +85,10 @@ nav:
       - wQFM: methods/wqfm.md
       - Networks: methods/networks.md
       - Accuracy: methods/accuracy.md
-  - Computing:
-      - Performance: performance.md
-      - Arrays: arrays.md
-      - GPU: gpu.md
-      - Clusters: cluster.md
-      - Check, simulate, benchmark: tools.md
-  - Reference:
-      - Python API: api.md
+      - Support and lengths: methods/support.md
+      - The bootstrap: methods/bootstrap.md
+  - Development:
       - Design: development/design.md
       - Adding a method or an option: development/extending.md
+      - Tests and benchmarks: development/testing.md
       - Releases: development/releases.md

@@ -10,7 +10,7 @@ import gpuquartet as gq
 from gpuquartet.methods.registry import REGISTRY
 
 # Taxa, genes, mean branch length in coalescent units, and the share of taxa missing from a gene.
-INPUTS = [(100, 200, 1.0, 0.0), (50, 100, 0.15, 0.3), (30, 15, 0.15, 0.3)]
+INPUTS = [(100, 200, 1.0, 0.0), (50, 100, 0.15, 0.3), (30, 15, 0.15, 0.3), (100, 15, 0.15, 0.3)]
 
 
 def time_row(rounds):
@@ -33,9 +33,8 @@ def bootstrap(genes, replicates, from_main):
     def observe(kernels, tree):
         scores[kernels.weight.tobytes()] = quartet_score(kernels, tree, job.options.weighting).raw
 
-    return job.annotate(*job.search(observe)).branches["bootstrap"], np.array(sorted(scores.items()), object)[
-        :, 1
-    ]
+    percentages = job.annotate(*job.search(observe)).branches["bootstrap"]
+    return percentages, np.array([scores[sample] for sample in sorted(scores)], float)
 
 
 def quality_row(taxa, genes, length, missing, replicates, seed):

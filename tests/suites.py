@@ -17,6 +17,7 @@ BY_PATH = {
     "backends/test_cluster.py": "cluster",
     "backends/test_jax.py": "jax",
     "docs": "docs",
+    "docs/test_r.py": "interop",
     "fuzz": "slow",
     "report/test_figtree.py": "interop",
 }

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gpuquartet.support.annotated import AnnotatedTree
     from gpuquartet.support.annotation import Floats
     from gpuquartet.trees.genes import GeneTrees
+    from gpuquartet.trees.species import SpeciesTree
 
 ASYMMETRY_LEVEL = 0.05
 
@@ -35,6 +36,7 @@ def branch_numbers(annotated: AnnotatedTree, concordance: Table) -> Table:
         **concordance,
         "asymmetry_p": asymmetry,
         "asymmetric": asymmetry < ASYMMETRY_LEVEL,
+        "node": _ape_numbers(annotated.tree)[annotated.branches.nodes],
         **({} if annotated.constrained is None else {"constrained": annotated.constrained}),
     }
 
@@ -62,6 +64,15 @@ def with_clades(numbers: Table, annotated: AnnotatedTree, taxa: Sequence[str], n
         table[name] = column
         table |= {text: text_column(map(spelled, arcs[text].tolist())) for text in text_after.get(name, ())}
     return table
+
+
+def _ape_numbers(tree: SpeciesTree) -> NDArray[np.intp]:
+    """ape and ggtree number the leaves first, and then the internal nodes as their brackets open."""
+    internal = np.flatnonzero(tree.taxon < 0)
+    opened = internal[np.lexsort((-internal, tree.spans[internal, 0]))]
+    numbers = np.zeros(len(tree), np.intp)
+    numbers[opened] = len(tree.leaf_order) + 1 + np.arange(len(opened))
+    return numbers
 
 
 def gene_table(genes: GeneTrees, resolutions: NDArray[np.int8], quartets: Floats) -> Table:

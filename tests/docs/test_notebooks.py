@@ -1,4 +1,4 @@
-"""The notebooks run from top to bottom, and their own assertions hold."""
+"""The notebooks, beyond what building the site tests: it runs them, with their own assertions."""
 
 import os
 import sys
@@ -13,9 +13,8 @@ ROOT = Path(__file__).resolve().parents[2]
 SMALL = "TAXA, GENES, TAXA_FOR_ALL_QUARTETS = 12, 40, 8"
 
 
-def outputs(name, folder, monkeypatch, parameters=SMALL):
+def outputs(name, folder, monkeypatch, parameters):
     notebook = nbformat.read(ROOT / "notebooks" / name, 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells), "commit notebooks without their output"
     for cell in notebook.cells:
         if "parameters" in cell.metadata.get("tags", ()):
             cell.source += "\n" + parameters
@@ -27,12 +26,8 @@ def outputs(name, folder, monkeypatch, parameters=SMALL):
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb")))
-def test_a_notebook_runs_and_draws(name, tmp_path, monkeypatch):
-    shown = outputs(name, tmp_path, monkeypatch)
-    assert [output.text for output in shown if output.get("name") == "stderr"] == []
-    assert any("image/png" in output.get("data", ()) for output in shown)
-    if name == "first_analysis.ipynb":
-        assert any("Ashwing" in output.get("data", {}).get("image/svg+xml", "") for output in shown)
+def test_a_notebook_is_committed_without_its_output(name):
+    assert not any(cell.get("outputs") for cell in nbformat.read(ROOT / "notebooks" / name, 4).cells)
 
 
 def test_the_gpu_notebook_compares_with_an_emulated_gpu(tmp_path, monkeypatch):

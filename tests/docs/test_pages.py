@@ -1,5 +1,6 @@
 """The documentation builds, and its examples run."""
 
+import os
 import re
 import shlex
 import shutil
@@ -32,7 +33,7 @@ def blocks(page):
 PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))] if any(blocks(page))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_examples_run(page, tmp_path, monkeypatch):
     pytest.importorskip("matplotlib", reason="needs the plot extra").use("agg")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -45,18 +46,31 @@ def test_examples_run(page, tmp_path, monkeypatch):
             assert main(shlex.split(code, comments=True)[1:]) == 0, code
 
 
-def test_the_site_builds_with_every_public_name(tmp_path):
+def test_the_site_builds_with_every_public_name_and_the_notebooks_output(tmp_path):
     pytest.importorskip("mkdocstrings", reason="needs the docs extra")
     command = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
-    built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    environment |= {"PYTHONPATH": str(ROOT), "IPYTHONDIR": str(tmp_path / ".ipython")}
+    built = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
     reference = (tmp_path / "api.html").read_text(encoding="utf-8")
     assert [
         name for name in gq.__all__ if f'id="{getattr(gq, name).__module__}.{name}"' not in reference
     ] == []
+    for notebook in (ROOT / "notebooks").glob("*.ipynb"):
+        page = (tmp_path / "notebooks" / f"{notebook.stem}.html").read_text(encoding="utf-8")
+        pictures = re.findall(r'<img [^>]*src="([^"]+\.png)"', page)
+        assert pictures and all((tmp_path / "notebooks" / picture).exists() for picture in pictures)
+
+
+def test_the_manual_stays_short():
+    assert (
+        sum(len(page.read_text(encoding="utf-8").split()) for page in (ROOT / "docs").glob("*.md")) < 15_000
+    )
 
 
 def test_the_version_is_the_same_everywhere():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     cited = re.search(r"^version: (.*)", (ROOT / "CITATION.cff").read_text(encoding="utf-8"), re.MULTILINE)
     assert project["version"] == cited[1] == gq.__version__
+    assert f'version = "{gq.__version__}"' in (ROOT / "conda" / "meta.yaml").read_text(encoding="utf-8")
