@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -132,7 +133,7 @@ class Layout:
 
 def wedges(shares: tuple[float, ...]) -> list[tuple[int, float, float]]:
     """Each visible slice of a pie: its topology, and its start and end in turns, clockwise from the top."""
-    ends = np.cumsum(shares).tolist()
+    ends = accumulate(shares)
     return [
         (index, end - share, end)
         for index, (share, end) in enumerate(zip(shares, ends, strict=True))

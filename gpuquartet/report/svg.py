@@ -6,6 +6,7 @@ import math
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from html import escape
 from itertools import groupby
 from typing import TYPE_CHECKING
@@ -125,6 +126,8 @@ def _key(layout: Layout, unit: float, y: float) -> tuple[str, float]:
     return f'<g font-size="{_NOTE_SIZE}">{"".join(parts)}</g>', y + 4
 
 
+# The report draws each pie twice.
+@lru_cache(maxsize=4096)
 def _pie(shares: tuple[float, ...]) -> str:
     def rim(turns: float) -> str:
         return f"{_RADIUS * math.sin(math.tau * turns):.2f} {-_RADIUS * math.cos(math.tau * turns):.2f}"
@@ -197,6 +200,7 @@ def _text(start: Point, text: str, style: str = "") -> str:
     return f'<text x="{start[0]:.1f}" y="{start[1]:.1f}" {style}>{escape(text)}</text>'
 
 
+@lru_cache(maxsize=4096)
 def _ems(text: str) -> float:
     """A generous width, since the reader's font is not known."""
     wide = sum(letter in "MWmw@%…" or unicodedata.east_asian_width(letter) in "WF" for letter in text)

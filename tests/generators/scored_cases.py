@@ -28,6 +28,31 @@ def scored_case(seed, taxa=8, genes=6, tree_polytomy=0.0, rooted=None, **options
     return gq.score(made, newick(tree, made.taxa), **options)
 
 
+def ladder_case(seed, taxa=14, genes=3, **options):
+    """Genes that follow a ladder of a species tree but for a few strays: whole clades fold, and long paths
+    lead to the strays. Half of the edges have no length, and for odd seeds some are collapsed."""
+    rng = np.random.default_rng(seed)
+
+    def ladder(names, polytomy):
+        def edge():
+            return f":{rng.integers(2) * rng.exponential():.5g}"
+
+        text = names[0] + edge()
+        for name in names[1:]:
+            text += f",{name}{edge()}"
+            if rng.random() >= polytomy:
+                text = f"({text}){edge()}"
+        return f"({text});"
+
+    names, lines = [f"T{number:02}" for number in rng.permutation(taxa)], []
+    for gene in range(genes):
+        order = [name for name in names if gene == 0 or rng.random() > 0.1]
+        for _ in range(2):
+            order.insert(rng.integers(len(order)), order.pop(rng.integers(len(order))))
+        lines.append(ladder(order[:: 1 - 2 * (gene % 2)], 0.3 * (seed % 2)))
+    return gq.score(gq.parse("".join(lines)), ladder(names, 0), outgroup=names[seed % taxa], **options)
+
+
 def gene_paths(genes):
     return [edges_to_root(parent, taxon) for parent, taxon in zip(genes.parent, genes.taxon, strict=True)]
 

@@ -10,7 +10,14 @@ from scipy import stats
 import gpuquartet as gq
 from gpuquartet.support.conflict import RESOLUTIONS, asymmetry_test
 from tests.generators.random_trees import edges_to_root, quartet_weight
-from tests.generators.scored_cases import EIGHT_GENES, gene_paths, groups_around, labelled_clades, scored_case
+from tests.generators.scored_cases import (
+    EIGHT_GENES,
+    gene_paths,
+    groups_around,
+    labelled_clades,
+    ladder_case,
+    scored_case,
+)
 
 
 def resolution_by_definition(paths, groups):
@@ -33,8 +40,8 @@ def resolution_by_definition(paths, groups):
 
 def test_resolutions_follow_the_definition():
     seen = Counter()
-    for seed in range(40):
-        result = scored_case(seed, taxa=5 + seed % 7, genes=25, tree_polytomy=0.2 * (seed % 5 == 0))
+    cases = [scored_case(seed, 5 + seed % 7, 25, tree_polytomy=0.2 * (seed % 5 == 0)) for seed in range(40)]
+    for result in [*cases, ladder_case(1, 40), ladder_case(15, 40)]:
         table, weight = result.branches, result.genes.weight
         for row in range(len(table["clade"])):
             groups = groups_around(result, list(result.branch_of_node).index(row))
@@ -69,9 +76,15 @@ def test_tables_of_the_eight_genes():
 
 @pytest.mark.parametrize("seed", range(16))
 def test_shares_follow_the_definition(seed):
-    result = scored_case(
-        seed, taxa=6 if seed % 4 == 3 else 10, genes=3, tree_polytomy=0.4 * (seed > 7), weights="none"
-    )
+    check_shares(scored_case(seed, 6 if seed % 4 == 3 else 10, 3, 0.4 * (seed > 7), weights="none"))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 6, 13])
+def test_shares_on_a_ladder(seed):
+    check_shares(ladder_case(seed, weights="none"))
+
+
+def check_shares(result):
     genes, species = result.genes, edges_to_root(result.tree.parent, result.tree.taxon)
     extended = {leaf: species[taxon] | {-1 - leaf} for leaf, taxon in enumerate(genes.species_of.tolist())}
     by_gene, by_taxon = np.zeros((len(genes), 2)), np.zeros((len(genes.taxa), 2))

@@ -13,6 +13,7 @@ from tests.generators.scored_cases import (
     gene_paths,
     groups_around,
     labelled_clades,
+    ladder_case,
     public_genes,
     scored_case,
 )
@@ -58,8 +59,8 @@ def by_formula(genes, groups):
 
 def test_lengths_follow_the_formulas():
     checked = 0
-    for seed in range(36):
-        result = scored_case(seed, taxa=4 + seed % 5, genes=5, rooted=True, lengths="substitutions")
+    cases = [scored_case(seed, 4 + seed % 5, 5, rooted=True, lengths="substitutions") for seed in range(36)]
+    for result in [*cases, *(ladder_case(seed, 18, lengths="substitutions") for seed in (0, 1, 8, 17))]:
         tree = result.tree
         assert np.isfinite(tree.length).all() and (tree.length >= 0).all()
         for node in np.flatnonzero(result.branch_of_node >= 0):
@@ -72,7 +73,7 @@ def test_lengths_follow_the_formulas():
             measured = tree.children[node] + sister * bool(result.branch_of_node[parent] < 0)
             for leaf, length in zip(measured, expected[1:], strict=False):
                 assert tree.taxon[leaf] < 0 or tree.length[leaf] == pytest.approx(length)
-    assert checked > 30
+    assert checked > 60
 
 
 def test_song_mammals_agree_with_astral_iv(shared):

@@ -4,7 +4,7 @@
 #include "host/families/classes.hpp"
 #include "host/families/disco.hpp"
 #include "host/reading/forest_edit.hpp"
-#include "host/support/spanned_gene.hpp"
+#include "host/support/gene_sums.hpp"
 
 namespace gq::families {
 namespace {

@@ -27,19 +27,19 @@ Family::Family(Nodes tree)
       children_(nodes.size()),
       species_below_(nodes.size()),
       events_(nodes.size()) {
+  bit_.assign(std::ranges::max(nodes, {}, &reading::Node::label).label + 1, -1);
+  int32_t bits = 0;
   for (const reading::Node& node : nodes) {
-    if (node.label >= 0) present_.push_back(node.label);
+    if (node.label >= 0 && bit_[node.label] < 0) bit_[node.label] = bits++;
     if (node.parent >= 0) ++first_child_[node.parent + 2];
   }
-  std::sort(present_.begin(), present_.end());
-  present_.erase(std::unique(present_.begin(), present_.end()), present_.end());
-  words_ = (present_.size() + 63) / 64;
+  words_ = (bits + 63) / 64;
   sets_.resize(nodes.size() * words_);
   std::partial_sum(first_child_.begin(), first_child_.end(), first_child_.begin());
 
   for (int32_t node = 0; node <= root(); ++node) {
     if (nodes[node].label >= 0) {
-      const size_t bit = bit_of(nodes[node].label);
+      const int32_t bit = bit_[nodes[node].label];
       below(node)[bit / 64] = uint64_t{1} << bit % 64;
       species_below_[node] = 1;
     } else if (is_duplication(node)) {

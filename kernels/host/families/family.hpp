@@ -37,10 +37,7 @@ class Family {
 
   Set below(int32_t node) { return {sets_.data() + node * words_, words_}; }
   std::vector<uint64_t> no_species() const { return std::vector<uint64_t>(words_); }
-  bool holds(Set set, int32_t species) const {
-    const size_t bit = bit_of(species);
-    return set[bit / 64] >> bit % 64 & 1;
-  }
+  bool holds(Set set, int32_t species) const { return set[bit_[species] / 64] >> bit_[species] % 64 & 1; }
   int32_t species(int32_t node) const { return species_below_[node]; }
   bool single_copy() const { return cost() == 0; }
 
@@ -54,11 +51,7 @@ class Family {
   const Nodes nodes;
 
  private:
-  size_t bit_of(int32_t species) const {
-    return std::lower_bound(present_.begin(), present_.end(), species) - present_.begin();
-  }
-
-  std::vector<int32_t> present_;  // The family's species, in the order of their bits.
+  std::vector<int32_t> bit_;  // Of each species that the family holds.
   size_t words_;
   std::vector<int32_t> first_child_, children_;
   std::vector<uint64_t> sets_;

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "host/support/arcs.hpp"
+#include "host/support/gene_sums.hpp"
 
 namespace gq::families {
 

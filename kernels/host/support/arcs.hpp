@@ -1,11 +1,17 @@
-// Checks a species tree's leaf order, and arcs of it, as they come from Python.
+// Arcs of a species tree's leaf order, and their checks as they come from Python.
 #pragma once
 
-#include "host/core/arrays.hpp"
+#include <span>
 
-#include "host/support/spanned_gene.hpp"
+#include "host/core/arrays.hpp"
+#include "host/core/gene_view.hpp"
 
 namespace gq {
+
+// A run of individuals in the species tree's leaf order, which may wrap past the end.
+struct Arc {
+  int32_t start, count;
+};
 
 inline std::span<const int32_t> view_order(const Genes& genes, const Input<int32_t, 1>& order) {
   const std::span<const int32_t> view(order.data(), order.size());
