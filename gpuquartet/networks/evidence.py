@@ -95,6 +95,8 @@ class Evidence:
         order = np.argsort(family, kind="stable")
         starts = np.unique(family[order], return_index=True)[1]
         copies = np.maximum.reduceat(weight[order], starts)
+        # The samples of a locus each have a part of its weight.
+        copies = np.maximum(copies, np.minimum(1, np.add.reduceat(weight[order], starts)))
         sums = np.add.reduceat((shares * weight[:, None, None])[order], starts)
         return _ratio(sums, copies[:, None, None]), copies
 

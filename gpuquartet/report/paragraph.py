@@ -74,7 +74,8 @@ def _annotation(result: Result) -> Iterator[str]:
         yield support_sentence(settings.prior_rate)
         if result.bootstrap:
             genes, resampled = result.genes, _RESAMPLED[str(result.resampled)]
-            if genes.whole_families or (genes.family is not None and result.resampled == "genes"):
+            are_cut = any("@DISCO" in step for step in genes.steps)
+            if genes.whole_families or (are_cut and result.resampled == "genes"):
                 resampled = resampled.replace("genes", "gene families")
             yield (
                 f"Support was also measured with {result.bootstrap:,} bootstrap replicates, "

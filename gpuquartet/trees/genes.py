@@ -95,7 +95,7 @@ class GeneTrees:
     keep_roots: bool = False
     """Whether whole families are rooted on ``root_edge``, where they have one, and not by parsimony."""
     family: NDArray[np.int32] | None = None
-    """k. If the trees were cut from gene families, a number that those of one family share."""
+    """k. A number that the trees share which were cut from one gene family, or sampled from one locus."""
 
     def __post_init__(self) -> None:
         freeze_and_check(self)

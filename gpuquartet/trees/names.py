@@ -17,25 +17,8 @@ if TYPE_CHECKING:
 _NEEDS_QUOTES = r"""[\s()\[\]{},:;='"\\]|^#"""
 # No-break and zero-width spaces, which come with names copied from web pages and spreadsheets.
 _PASTED_BLANKS = str.maketrans("\xa0", " ", "\u200b\ufeff")
-_MISSING = frozenset(
-    [
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#na",
-        "<na>",
-        "nan",
-        "null",
-        "none",
-        "missing",
-        "?",
-        "-",
-        "#ref!",
-        "#value!",
-        "#name?",
-    ]
-)
+# What R, Python and spreadsheets in several languages write for no value.
+_MISSING = r"(?i)|n/?a|n\.a\.|<na>|nan|null|none|missing|[-?.]+|#(n/?[abdv]|name\?|[a-z/0]+!)"
 _NEAR = 0.7
 QUOTED = r"""'(?:[^']|'')*'|"(?:[^"]|"")*\""""
 
@@ -61,7 +44,7 @@ def unreversed(name: str) -> str:
 
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty, or holds what R, Python or a spreadsheet writes for no value."""
-    return not cell or cell.lower() in _MISSING
+    return re.fullmatch(_MISSING, cell) is not None
 
 
 def is_comment(line: str) -> bool:

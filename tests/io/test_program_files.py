@@ -1,5 +1,6 @@
 """Folders as tree builders leave them. Names are those of real runs; the contents are small stand-ins."""
 
+import random
 import re
 import shutil
 
@@ -28,6 +29,7 @@ CONTENTS = {
     "B": lambda tree: re.sub(r"\)\d+", ")", tree) * 4,
     "M": lambda tree: sampled(tree, "gen.", 2),
     "S": lambda tree: sampled(tree, "STATE_"),
+    "R": lambda tree: "Iteration\tPosterior\tpsi\n" + "".join(f"{at}\t-1\t{tree}\n" for at in range(4)),
     "O": lambda tree: OTHER,
     "L": lambda tree: "Tree in newick format:\n\n" + OTHER,
     "A": lambda tree: ">B\nACGT\n",
@@ -58,6 +60,12 @@ FOLDERS = {
     "raxmlHPC in three steps": "A:@/aln.fa U:@/RAxML_bestTree.best B:@/RAxML_bootstrap.boot "
     "L:@/RAxML_info.boot F:@/RAxML_bipartitions.final O:@/RAxML_bipartitionsBranchLabels.final",
     "TreeShrink": "O:@/input.tree F:@/output.tree",
+    "TreeShrink's own folder": "O:@.tre F:@_treeshrink/output.tre",
+    "ParGenes": "U:search/@/@.raxml.bestTree F:supports/@.support.raxml.support B:bootstraps/@.bs",
+    "named by hand": "F:@.tre B:@_boot.tre",
+    "named by hand, a folder each": "F:@/best.tre B:@/bootstraps.tre",
+    "raxmlHPC in three named steps": "A:@.fa U:RAxML_bestTree.@_best L:RAxML_info.@_boot "
+    "B:RAxML_bootstrap.@_boot F:RAxML_bipartitions.@_final",
     "BEAST": "S:@.trees F:@_mcc.tree",
     "OrthoFinder": "F:Gene_Trees/OG@_tree.txt O:Resolved_Gene_Trees/OG@_tree.txt O:Species_Tree/@.txt",
 }
@@ -124,7 +132,14 @@ def test_a_run_that_did_not_finish_is_reported(leave):
 
 
 @pytest.mark.parametrize(
-    "files", ["F:@.tre O:@.rooted.tre", "F:@.fa.treefile O:RAxML_bestTree.@", "F:@/a.tre O:@/raxml.tre"]
+    "files",
+    [
+        "F:@.tre O:@.rooted.tre",
+        "F:@.tre O:@_BS10.tre",
+        "F:@.treefile O:@.treefile.collapsed",
+        "F:@.fa.treefile O:RAxML_bestTree.@",
+        "F:@/a.tre O:@/raxml.tre",
+    ],
 )
 def test_an_open_choice_gives_a_call_that_works(leave, files):
     with pytest.raises(gq.InputError, match="twice") as error:
@@ -136,9 +151,47 @@ def test_windows_in_a_folder_per_chromosome_are_all_genes(leave):
     assert len(gq.read(leave("F:@/w1.tre O:@/w2.tre"))) == 6
 
 
+def test_folders_with_the_same_genes_are_reported(leave):
+    folder = leave("F:raw/@.tre U:collapsed/@.tre F:chr1/@.tre U:chrX/@.tre")
+    assert warned(gq.read(folder / "raw", folder / "collapsed"), "share the names of 3 genes")
+    assert not warned(gq.read(folder / "chr1", folder / "chrX"), "share the names")
+
+
+@pytest.mark.parametrize(
+    ("files", "name", "text"),
+    [
+        (IQTREE, "collapsed.tre", OTHER * 3),
+        (IQTREE, "all.treefile", CLEAN),
+        (IQTREE, "concat.treefile", OTHER),
+        ("F:@.tre", "genes.tre", CLEAN),
+        ("F:@.tre", "species_tree.nwk", OTHER),
+    ],
+)
+def test_what_was_made_of_a_folders_trees_is_no_gene(leave, files, name, text):
+    folder = leave(files)
+    (folder / name).write_text(text)
+    genes = gq.read(folder)
+    assert_same(genes, gq.parse(CLEAN))
+    assert len(genes.warnings) == 1 and warned(genes, "skipped 1 file", name)
+    assert len(gq.read(sorted(folder.iterdir()))) == 3 + text.count(";")
+
+
+def test_a_file_of_as_many_trees_as_there_are_files_is_reported(leave):
+    folder = leave("F:@.tre")
+    (folder / "edited.tre").write_text(OTHER * 3)
+    assert warned(gq.read(folder), "may be given twice", "edited.tre")
+
+
 @pytest.mark.parametrize(
     "files",
-    ["M:@.run1.t M:@.run2.t", "S:@.trees", "S:run1/@.trees S:run2/@.trees", "B:@.ufboot", "B:@_boot.tre"],
+    [
+        "M:@.run1.t M:@.run2.t",
+        "S:@.trees",
+        "S:run1/@.trees S:run2/@.trees",
+        "R:@.trees",
+        "B:@.ufboot",
+        "B:@_boot.tre",
+    ],
 )
 def test_the_samples_of_a_locus_weigh_one(leave, files):
     genes = gq.read(leave(files))
@@ -146,6 +199,35 @@ def test_the_samples_of_a_locus_weigh_one(leave, files):
     assert len(set(genes.names)) == len(genes)
     options = {"weights": "none", "outgroup": "B"}
     assert gq.infer(genes, **options).newick() == gq.infer(CLEAN, **options).newick()
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": "none"}, {"multicopy": True}])
+def test_samples_inflate_neither_posteriors_nor_the_bootstrap(options):
+    trees = ["((a:1,b:2)90:1,c:1,d:1);"] * 3 + ["((a:1,c:2)80:1,b:1,d:1);"] * 2
+    sampled_often = [sampled(tree, "STATE_", 64) for tree in trees]
+    plain, often = (gq.infer(each, bootstrap=400, **options).branches for each in (trees, sampled_often))
+    assert often["pp1"] == pytest.approx(plain["pp1"]) and often["pp1"][0] < 0.9
+    assert often["bootstrap"] == pytest.approx(plain["bootstrap"], abs=10) and often["bootstrap"][0] < 80
+
+
+def jittered(tree, rate, count, rng):
+    def longer(length):
+        return f":{float(length[1]) * rate * rng.uniform(0.9, 1.1):.5f}"
+
+    return [re.sub(r":([\d.]+)", longer, CONTENTS["U"](tree)) for _ in range(count)]
+
+
+def test_samples_show_by_their_lengths(tmp_path):
+    rng = random.Random(1)
+    loci = [jittered(TREES[0], 1 + locus / 2, 6 + 5 * locus, rng) for locus in range(6)]
+    joined = [tree for trees in loci for tree in trees]
+    assert warned(gq.parse(joined), "like samples of one locus")
+    assert gq.parse(rng.sample(joined, len(joined))).warnings == ()
+    for number, trees in enumerate(loci):
+        (tmp_path / f"locus{number}.nwk").write_text("".join(trees))
+        (tmp_path / f"batch{number}.nwk").write_text("".join(joined[number::6]))
+    assert gq.read(tmp_path / "locus*").weight.sum() == pytest.approx(6)
+    assert gq.read(tmp_path / "batch*").warnings == ()
 
 
 def test_joined_samples_are_told_apart():

@@ -32,6 +32,10 @@ FORMS = {
     "species first": rows("{1};{0}", "sep=;\n"),
     "species first, with spaces": rows("{1} {0}"),
     "R's write.table": rows('"r{0}" "{0}" "x y" "{1}"', '"sample" "site" "species"\n'),
+    "R's table without names": '"V1" "V2"\n'
+    + "".join(f'"{n}" "{i}" "{s}"\n' for n, (i, s) in enumerate(PAIRS, 1)),
+    "row numbers": "".join(f"{n}\t{i}\t{s}\n" for n, (i, s) in enumerate(PAIRS, 1)),
+    "the SRA's run table": rows("{},x,{}", "Run,Model,ScientificName\n"),
     "R's row names": rows("{}\t{}", "species\n"),
     "R's write.csv": rows('"r{0}","{0}","{1}"', '"","tip","taxon"\n'),
     "rows without values": rows("{},{}", "sample,species\nNA,NA\n#N/A,#N/A\nghost,NA\n"),
@@ -131,6 +135,7 @@ def test_a_map_may_tell_cases_apart(parse_with):
         ("a1,b\nb,a1\n", "both match"),
         ("a1,A\nb,\n", "line 2: the individual b has no species"),
         ("a1 A\nb NA\n", "line 2: the individual b has no species, only NA"),
+        *((f"a1,A\nb,{mark}\n", "b has no species") for mark in ("#NV", "#DIV/0!", "NA_NA", "n.d.", ".")),
         ("A,a1\n#N/A,b\n", "line 2: the individual b has no species"),
         ("A:a1\nunknown:b,7\n", "line 2: the individual b has no species"),
         ("tip,genus,species\na1,Aus,bus\nb,Aus,NA\n", "line 3: the individual b has no species"),
@@ -196,3 +201,7 @@ def test_a_species_tree_may_name_individuals(text):
 def test_faulty_species_trees(text, cause):
     with pytest.raises(gq.InputError, match=cause):
         read_species_tree(text, gq.parse(GENES, map=dict(PAIRS)))
+
+
+def test_individuals_without_an_epithet_are_not_joined_silently(parse_with):
+    assert warned(parse_with(rows("{},{}").replace("A", "Aus sp.")), "only to their genus", "Aus sp.")

@@ -29,6 +29,12 @@ def test_the_suggested_rule_finds_the_species(form, multicopy):
     assert genes.warnings == ()
 
 
+def test_the_locus_is_not_suggested_as_the_species():
+    trees = ["(({},{}),{},({},{}));".format(*(f"uce-{gene}_{name}" for name in SPECIES)) for gene in range(9)]
+    with pytest.raises(gq.InputError, match="reads uce-0_Aus_bus as Aus_bus$"):
+        gq.parse(trees)
+
+
 def test_only_options_of_the_command_are_suggested(tmp_path, capsys):
     (path := tmp_path / "genes").write_text("\n".join(families("{}|{}")))
     assert main(["infer", str(path)]) and "--species-delimiter '|'" in capsys.readouterr().err

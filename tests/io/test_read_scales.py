@@ -28,6 +28,16 @@ def test_node_numbers_are_no_supports(labels):
     assert genes_with(*[labels] * 3, support_scale="0-100").support_scale == (0, 100)
 
 
+def test_node_numbers_may_run_on_through_the_genes():
+    assert genes_with(*[range(start, start + 3) for start in range(50, 80, 3)]).support_scale is None
+
+
+def test_genes_without_real_lengths_among_others_are_named():
+    for plain in "", ":1":
+        genes = gq.parse(CLEAN + re.sub(r":[\d.]+", plain, CLEAN.split()[0]))
+        assert warned(genes, "absent or all alike in 1 gene", "gene_4")
+
+
 def test_a_numbered_gene_among_others():
     genes = gq.parse([ladder(range(500, 510)), ladder([90] * 10)])
     assert inner_supports(genes) == [0.9] * 10 and warned(genes, "1 gene are node numbers")

@@ -66,6 +66,8 @@ SAME = {
     "BEAST": supports_as(lambda s, length: f"[&h={{1,prob=2}},posterior={s / 100}]:[&r=1]{length}"),
     "MrBayes": supports_as(lambda s, length: f'[&prob(percent)="3",x="a,prob=1",prob={s}e-2]:{length}'),
     "FigTree": supports_as(lambda s, length: f"[&rate=2,label={s}]:{length}"),
+    "a key without &": supports_as(lambda s, length: f"[support={s}]:{length}"),
+    "a column of names": "gene,tree\n" + "".join(f"g{i},{tree}\n" for i, tree in enumerate(TREES)),
     "Geneious": supports_as(lambda s, length: f'[&"Consensus support(%)"={s}.0]:{length}'),
     "fields in a comment": supports_as(lambda s, length: f'[&support="7/{s}"]:{length}'),
     "NA on the root": CLEAN.replace(");", "):NA;"),
@@ -421,3 +423,9 @@ def test_dendropy_trees_meet_the_same_rules(form):
     trees = dendropy.TreeList.get(data=text, schema=schema, preserve_underscores=True)
     assert_same(gq.read(trees), gq.parse(CLEAN))
     assert_same(gq.read(trees[0], iter(trees[1:])), gq.parse(CLEAN))
+
+
+def test_a_hybrid_leaf_makes_a_network():
+    with pytest.raises(gq.InputError, match="tree 2: this is a network, with the hybrid node '#H1'"):
+        gq.parse("((a,b),c,d); ((a,b#H1),(#H1,c),d);")
+    assert len(gq.parse("((a#H1,b#H1),c,d);").taxa) == 4

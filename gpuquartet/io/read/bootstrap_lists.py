@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.gene_names import file_stems
-from gpuquartet.io.read.program_files import FINAL, SAMPLES, described
+from gpuquartet.io.read.loci.program_files import FINAL, SAMPLES, WORKING, described
 from gpuquartet.io.read.scanning import Scanned
 from gpuquartet.io.read.sources import Source, decode, is_pattern, load_sources, read_text
 from gpuquartet.notes import Notes
@@ -54,7 +54,10 @@ def replicated_genes(scanned: Scanned, given: list[Source]) -> tuple[NDArray[np.
     source = scanned.summary["source"]
     counts = np.bincount(source, minlength=len(scanned.sources)).tolist()
     files = [described(text.name) for text in scanned.sources]
-    if max(counts) == 1 and all(file.role == FINAL for file in compress(files, counts)):
+    as_left = any(text.name.endswith(".iqtree") for text in given)
+    if (max(counts) == 1 or as_left) and all(
+        file.role in (FINAL, WORKING) for file in compress(files, counts)
+    ):
         raise InputError(
             f"{scanned.sources[source[0]].name} and the files beside it hold final trees, and no bootstrap "
             "trees; IQ-TREE writes those with -B 1000 --wbtl or with -b, RAxML with -x or -b, and RAxML-NG "

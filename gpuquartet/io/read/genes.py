@@ -15,11 +15,12 @@ from gpuquartet.io.read.contents import (
     warn_of_treeless,
 )
 from gpuquartet.io.read.coverage import NEARLY_ALL, warn_of_copies, warn_of_gaps
-from gpuquartet.io.read.gene_names import name_genes, refuse_loci_twice
+from gpuquartet.io.read.gene_names import name_genes
 from gpuquartet.io.read.leaves import Leaves, species_of_leaves, warn_of_garbled
+from gpuquartet.io.read.loci.program_files import File, described
+from gpuquartet.io.read.loci.samples import grouped_by_locus, sampled_loci, second_consensus, weigh_samples
+from gpuquartet.io.read.loci.twice import check_loci_once, gathered_again
 from gpuquartet.io.read.options import Reading
-from gpuquartet.io.read.program_files import File, described
-from gpuquartet.io.read.samples import sampled_loci, second_consensus, weigh_samples
 from gpuquartet.io.read.scanning import MOST_MAPPED_NAMES, MOST_TAXA, Feature, Scanned, scan
 from gpuquartet.io.read.sources import Source
 from gpuquartet.io.read.supports import rescale_supports, warn_of_length_scales
@@ -48,9 +49,9 @@ def assemble(
     excluded yet.
     """
     files = [described(text.name) if text.is_file else File("", "gene", None) for text in scanned.sources]
-    refuse_loci_twice(scanned, files)
+    check_loci_once(scanned, files, notes)
     locus = np.zeros(len(scanned), np.intp) if replicates else sampled_loci(scanned, files, notes)
-    spare = second_consensus(scanned)
+    spare = second_consensus(scanned) | (False if replicates else gathered_again(scanned, notes))
     names = name_genes(scanned, files, (locus >= 0) | spare, notes)
     kept = _skip_unusable(scanned, spare, given, notes, reading.whole_families)
     names, locus = list(compress(names, kept)), locus[kept]
@@ -60,7 +61,7 @@ def assemble(
     leaves = Leaves(scanned, reading.of_families or reading.repeats_as_individuals, notes)
     species = species_of_leaves(leaves, reading, notes)
     if reading.map is None and reading.species_rule is None:
-        _check_leaves_are_species(leaves, len(scanned), reading.of_families, notes)
+        _check_leaves_are_species(leaves, reading.of_families, notes)
     warn_of_lost(list(compress(leaves.names, leaves.genes == 0)), "skipped trees", notes)
     scale = rescale_supports(scanned, names, reading, supports_needed or reading.collapse is not None, notes)
     warn_of_length_scales(scanned, names, notes)
@@ -102,6 +103,9 @@ def assemble(
         from gpuquartet.io.read.families import as_families, with_placeable_taxa
 
         genes = as_families(genes, reading.keep_roots, notes)
+    if not replicates and (locus >= 0).any():
+        genes = grouped_by_locus(genes, locus)
+    if reading.whole_families:
         genes = genes if replicates else with_placeable_taxa(genes, notes)
     if reading.repeats_as_individuals:
         from gpuquartet.io.read.repeats import with_repeats_numbered
@@ -111,10 +115,8 @@ def assemble(
             notes.record("Names repeated within a gene tree were read as individuals of one species.")
     kind = "leaf names" if reading.whole_families else "individuals"
     several = f" ({len(genes.individuals)} {kind})" if len(genes.individuals) > len(genes.taxa) else ""
-    notes.tell(
-        f"Read {counted(len(genes), 'gene tree')} on {len(genes.taxa)} taxa{several}; "
-        f"skipped {skipped or 'none'}"
-    )
+    trees = counted(len(genes), "bootstrap tree" if replicates else "gene tree")
+    notes.tell(f"Read {trees} on {len(genes.taxa)} taxa{several}; skipped {skipped or 'none'}")
     if not replicates:
         fingerprints = scanned.summary["fingerprint"] * (locus < 0)
         if reading.excludes:
@@ -193,9 +195,9 @@ def _skip_unusable(
     return kept
 
 
-def _check_leaves_are_species(leaves: Leaves, trees: int, multicopy: bool, notes: Notes) -> None:
+def _check_leaves_are_species(leaves: Leaves, multicopy: bool, notes: Notes) -> None:
     """Names that hold a gene never recur, nor are they repeated in a family."""
-    single = np.count_nonzero(leaves.genes == 1) / len(leaves.present) if trees > 2 else 0
+    single = np.count_nonzero(leaves.genes == 1) / len(leaves.present) if leaves.trees > 2 else 0
     if single > NEARLY_ALL or (multicopy and not leaves.repeat):
         from gpuquartet.io.read.maps.name_rules import suggest_rule
 

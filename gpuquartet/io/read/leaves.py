@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -28,7 +28,7 @@ class Leaves:
     """The distinct leaves of the trees that are kept, whatever their spellings."""
 
     def __init__(self, scanned: Scanned, repeats_allowed: bool, notes: Notes) -> None:
-        self._scanned = scanned
+        self._scanned, self.trees = scanned, len(scanned)
         self.of_label, self.keys, self.names = _merged_spellings(scanned.labels, notes)
         """Each label's leaf; each leaf's key, and its name as first seen."""
         self.genes, tree, leaf = scanned.forest.census(self.of_label, len(self.keys))
@@ -54,9 +54,12 @@ class Leaves:
         row[leaves] = np.arange(len(leaves))
         return self._scanned.forest.presence(row[self.of_label], len(leaves))
 
-    def share_a_tree(self, group_of_leaf: NDArray[np.int32]) -> bool:
-        """Whether some tree holds two leaves of one group."""
-        return self._scanned.forest.census(group_of_leaf[self.of_label], int(group_of_leaf.max()) + 1)[1] >= 0
+    def grouped(self, group_of_leaf: NDArray[np.int32]) -> tuple[NDArray[np.int32], bool]:
+        """How many trees hold each group, and whether some tree holds two leaves of one group."""
+        trees, tree, _ = self._scanned.forest.census(
+            group_of_leaf[self.of_label], int(group_of_leaf.max()) + 1
+        )
+        return trees, tree >= 0
 
     def first_place(self, leaf: int) -> str:
         bits = int.from_bytes(self.trees_with([leaf]).astype("<u8").tobytes(), "little")
@@ -130,7 +133,17 @@ def species_of_leaves(leaves: Leaves, reading: Reading, notes: Notes) -> dict[in
         else species_names.get(leaves.keys[leaf], leaves.names[leaf])
         for leaf in leaves.present
     }
+    _warn_of_unnamed(species, notes)
     return _spelt_alike(species, leaves, notes)
+
+
+def _warn_of_unnamed(species: dict[int, str], notes: Notes) -> None:
+    counts = Counter(species.values())
+    if joined := [name for name, count in counts.items() if count > 1 and re.search(r"[ _]spp?\.?$", name)]:
+        notes.warn(
+            "several individuals known only to their genus are taken as one species: "
+            f"{examples(joined, len(joined))}; number them if they may differ"
+        )
 
 
 def _spelt_alike(species: dict[int, str], leaves: Leaves, notes: Notes) -> dict[int, str]:

@@ -15,8 +15,8 @@ from gpuquartet.errors import InputError
 from gpuquartet.io.read.contents import may_hold_trees, warn_of_treeless
 from gpuquartet.io.read.genes import assemble, scan_trees
 from gpuquartet.io.read.inputs import load_texts
+from gpuquartet.io.read.loci.choice import choose_files
 from gpuquartet.io.read.options import Reading
-from gpuquartet.io.read.program_files import choose_files
 from gpuquartet.io.read.sources import Source, text_source
 from gpuquartet.messages import busy
 from gpuquartet.notes import Notes

@@ -105,9 +105,24 @@ def scan(
             f"{sources[source].name}, line {line}, column {column}, tree {number}{begun}: {decode(cause)}"
         )
     number = _positions(places, failed_loci)
-    return Scanned(
-        sources, forest, list(map(decode, labels)), summary, number, empty_trees, missing_trees, prose
-    )
+    names = list(map(decode, labels))
+    scanned = Scanned(sources, forest, names, summary, number, empty_trees, missing_trees, prose)
+    if "#" in "".join(names):
+        _refuse_hybrid_leaves(scanned)
+    return scanned
+
+
+def _refuse_hybrid_leaves(scanned: Scanned) -> None:
+    """The scanner refuses internal hybrid nodes. One that is a leaf is written twice, as A#H1 and #H1."""
+    tags = [re.search(r"#(?:H|LGT|R)\d+$", name) for name in scanned.labels]
+    bare = {tag[0]: number for number, tag in enumerate(tags) if tag and not tag.start()}
+    groups = np.array([bare.get(tag[0], -1) if tag else -1 for tag in tags], np.int32)
+    _, tree, label = scanned.forest.census(groups, len(tags))
+    if tree >= 0:
+        raise InputError(
+            f"{scanned.place(tree)}: this is a network, with the hybrid node '{scanned.labels[label]}', "
+            "where a tree is expected; give one of the trees that it displays, such as its major tree"
+        )
 
 
 def _some(places: Iterator[str], count: int) -> str:

@@ -85,7 +85,10 @@ def _drop_node_numbers(scanned: Scanned, names: list[str], notes: Notes) -> None
         return
     numbered = different & (labels >= _SURELY_NUMBERED) & (greatest - summary["least_support"] <= labels + 1)
     # In small trees, only many genes together show it.
-    small = different & (greatest <= summary["size"] + 2)
+    in_a_row = (labels > 2) & (greatest - summary["least_support"] <= labels)
+    # Numbers may also run on from gene to gene.
+    in_a_row[1:] &= summary["least_support"][1:] > greatest[:-1]
+    small = different & ((greatest <= summary["size"] + 2) | in_a_row)
     if labels[small].sum() >= max(_SURELY_NUMBERED, 0.9 * labels.sum()):
         numbered |= small
     if numbered.any():
@@ -166,6 +169,14 @@ def warn_of_length_scales(scanned: Scanned, names: list[str], notes: Notes) -> N
     usual = measured[(len(measured) - 1) // 2]
     longer = (length >= _OTHER_UNITS * usual) & (length >= _DATED_LENGTH)
     shorter = (length * _OTHER_UNITS <= usual) & (usual >= _DATED_LENGTH) & (length > 0)
+    # A tree whose lengths are all one number has no fingerprint.
+    plain = scanned.summary["fingerprint"] == 0
+    drawn = plain & ~longer & (~scanned.has(Feature.LENGTHS) | (length >= _DATED_LENGTH))
+    if drawn.any() and 2 * plain.sum() <= len(plain):
+        notes.warn(
+            f"branch lengths are absent or all alike in {counted(int(drawn.sum()), 'gene')}, unlike in the "
+            f"others; that spoils whatever uses lengths ({scanned.places(drawn, names)})"
+        )
     for genes, word in (longer, "longer"), (shorter, "shorter"):
         if genes.any():
             notes.warn(

@@ -30,7 +30,9 @@ def tree_column(source: Source) -> Source:
         if trees and others and not any(cell.startswith(("#", "[")) or ");" in cell for cell in others):
             # A lone number after a tree may be meant as its weight, and is reported as stray text.
             if len(trees) == 1 and (
-                len(cells) > 2 or (trees == [0] and (headed or not re.fullmatch(r"[\d.eE+-]+", others[0])))
+                len(cells) > 2
+                or (trees == [1] and mark == ",")
+                or (trees == [0] and (headed or not re.fullmatch(r"[\d.eE+-]+", others[0])))
             ):
                 return _column(source.whole(), mark, trees[0])
             if len(trees) > 1 and len(others) != len(trees):
@@ -84,8 +86,10 @@ def _column(source: Source, mark: str, column: int) -> Source:
     widths = range(1, column + 1)
     keys = (({tuple(text for _, text in row[:width]) for row in rows.values()}, width) for width in widths)
     width = next((width for distinct, width in keys if len(distinct) == len(rows)), 0)
+    # RevBayes numbers its samples of a locus, and they are named as MrBayes names its own.
+    prefix = "gen." if any(line.startswith("Iteration\tPosterior") for line in headers) else ""
     for number, row in rows.items():
-        name = "_".join(unquote(text) for _, text in row[:width])
+        name = prefix + (row[0][1] if prefix else "_".join(unquote(text) for _, text in row[:width]))
         start, tree = row[-1]
         name = quote(name) if name else ""
         lines[number] = "NA" if is_missing(tree) else f"{name} ".ljust(start) + tree

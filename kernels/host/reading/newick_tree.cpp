@@ -30,12 +30,14 @@ bool mentions(std::string_view key, std::initializer_list<std::string_view> word
 
 // FigTree's and treeio's label=, and the likes of support=, UFboot= and "Consensus support(%)"=.
 bool may_name_support(std::string_view key) {
-  return is_keyword(key, "label") || is_keyword(key, "bs") || mentions(key, {"support", "boot"});
+  return is_keyword(key, "label") || is_keyword(key, "!label") || is_keyword(key, "bs") ||
+         mentions(key, {"support", "boot", "confidence"}) || is_keyword(key, "conf");
 }
 
 // What BEAST, MrBayes, RevBayes, TreeTime and LSD write on every node.
 bool names_other_quantity(std::string_view key) {
-  return mentions(key, {"rate", "height", "len", "age", "date", "index", "pop", "dm", "location", "set"});
+  return is_keyword(key.substr(0, 3), "age") ||
+         mentions(key, {"rate", "height", "len", "_age", "date", "index", "pop", "dm", "location", "set"});
 }
 
 // The mark of a reticulation in extended Newick, #H1, #LGT1 or #R1, or hybrid-Lambda's h1#0.17; or nothing.
@@ -73,7 +75,7 @@ void for_each_pair(std::string_view comment, Visit visit) {
     if (in_quotes) continue;
     depth += (c == '{') - (c == '}');
     if (depth != 0) continue;
-    if (c == '=' && equals < start) equals = at;
+    if (c == '=' && equals <= start) equals = at;
     if (c != separator) continue;
     if (equals > start) {
       visit(trimmed(comment.substr(start, equals - start)),
@@ -309,7 +311,7 @@ void TreeReader::take_fields(std::string_view label, Edge& edge) const {
 // A label, where there is one, takes precedence over comments, and a key that states its scale over others.
 [[gnu::noinline]] void TreeReader::take_comment(std::string_view comment, Edge& edge) const {
   if (!std::isnan(edge.support)) return;
-  if (!comment.starts_with('&')) return take_label(comment, edge);
+  if (!comment.starts_with('&') && comment.find('=') == comment.npos) return take_label(comment, edge);
   const bool any_key = options_.support_key.empty();
   Edge named = edge;
   for_each_pair(comment, [&](std::string_view key, std::string_view text) {

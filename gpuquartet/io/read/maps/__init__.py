@@ -26,7 +26,10 @@ from gpuquartet.trees.names import QUOTED, is_comment, is_missing, name_key, spl
 
 _LONGEST_NAME = 10_000  # as in kernels/host/reading/newick_text.hpp
 # Beside the usual marks of no value, what a sheet says of a sample that nobody has named.
-_UNNAMED = r"(?i)unknown|unidentified|undetermined|indet\.?|sp+\."
+_UNNAMED = (
+    r"(?i)(unknown|unidentified|undetermined|indet\.?|na)([ _](sp+\.?|species|na))?|sp+\.|n[./]d\.?|tb[cd]"
+    r"|not[ _](available|applicable|determined|identified|found)"
+)
 
 
 @dataclass

@@ -99,8 +99,9 @@ def _fitting_rule(leaves: Leaves, needs_repeats: bool) -> tuple[Rule | None, boo
     for rule in _USUAL_RULES:
         species = _numbered_species(leaves.names, rule)
         if species is not None and most < (count := int(species.max()) + 1) <= limit:
-            repeats = leaves.share_a_tree(species)
-            if repeats or not needs_repeats:
+            trees, repeats = leaves.grouped(species)
+            # The part of a name that is in one tree only is the locus.
+            if (repeats or not needs_repeats) and (np.mean(trees > 1) > 0.5 or leaves.trees == 1):
                 best, most = (rule, repeats), count
     return best
 

@@ -13,9 +13,12 @@ FORMS = "'species:ind1,ind2', 'species 2 ind1 ind2', 'individual species', or a 
 
 _HEADINGS = (
     r"(?i)#?\s*(species|sp|taxon|taxa|individual|indiv|ind|sample|specimen|accession|leaf|tip|allele|gene|"
-    r"population|pop|group|name|label|id|voucher|genus|epithet)s?([ _.-]?(name|id|label|code))?"
+    r"population|pop|group|name|label|id|voucher|genus|epithet|scientific|organism|binomial|v[12])s?"
+    r"([ _.-]?(name|id|label|code))?"
 )
 _SPECIES_HEADING = r"(?i)#?\s*(species([ _.-]?name)?|((specific|species)[ _.-]?)?epithet)"
+# These head the species only where nothing else does.
+_TAXON_HEADING = r"(?i)#?\s*(taxon|scientific|organism|binomial)([ _.-]?name)?"
 _GENUS_HEADING = r"(?i)#?\s*genus([ _.-]?name)?"
 
 Lines = list[tuple[int, str]]
@@ -52,7 +55,7 @@ def apart(name: str, leaves: Set[str]) -> list[str]:
     if name_key(name) in leaves:
         return [name]
     name = " ".join(name.split())
-    for marks in (r"[,;|/]", r"[,;|/ ]") if name_key(name) not in leaves else ():
+    for marks in (r"[,;|/]", r"[,;|/ \[\]]") if name_key(name) not in leaves else ():
         parts = [part for text in re.split(marks, name) if (part := unquote(text))]
         if any(name_key(part) in leaves for part in parts):
             return parts
@@ -65,7 +68,8 @@ def is_header(cells: list[str], leaves: Set[str]) -> bool:
 
 def heading_for(name: str) -> str:
     """A data frame's column as a heading that is sure to be taken for one."""
-    return name if re.fullmatch(_SPECIES_HEADING, name) or re.fullmatch(_GENUS_HEADING, name) else "name"
+    known = (_SPECIES_HEADING, _TAXON_HEADING, _GENUS_HEADING)
+    return name if any(re.fullmatch(heading, name) for heading in known) else "name"
 
 
 def read_sheet(lines: Lines, delimiter: str, leaves: Set[str]) -> Parsed:
@@ -170,7 +174,8 @@ def _choose_columns(
     }
     named = {index: {key for key in keys[index] if key in leaves} for index in keys}
     headed = [index for index in _headed(header, _SPECIES_HEADING) if index in keys]
-    row_names = [0] if header[:1] == [""] and 0 in keys and len(keys) > 2 else []
+    counting = not named.get(0) and keys.get(0) == [str(row) for row in range(1, len(keys.get(0, ())) + 1)]
+    row_names = [0] if (header[:1] == [""] or counting) and 0 in keys and len(keys) > 2 else []
     candidates = [index for index in keys if index not in headed] or list(keys)
     best = max(candidates, key=lambda index: (len(named[index]), index not in row_names))
     others = [index for index in keys if index != best and index not in row_names]
@@ -186,7 +191,8 @@ def _choose_columns(
     ]
     further = further if len(further) < len(others) and (headed or others[0] < best) else []
     others = [index for index in others if index not in further]
-    species = [index for index in others if index in headed] if len(others) > 1 else others
+    marked = headed or _headed(header, _TAXON_HEADING)
+    species = [index for index in others if index in marked] if len(others) > 1 else others
     if len(species) != 1:
         fault = f"cannot tell which of the {len(keys)} columns holds the species; head one of them 'species'"
         return [best], others[0], fault

@@ -7,15 +7,20 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.io.read.program_files import REPLICATES, File, without_run
+from gpuquartet.io.read.loci.program_files import REPLICATES, SAMPLE_FILE, File, without_run
 from gpuquartet.io.read.scanning import Scanned
 from gpuquartet.notes import Notes, counted, examples
+from gpuquartet.trees.edit import changed
+from gpuquartet.trees.genes import GeneTrees
+from gpuquartet.trees.nodes import frozen
 
 # Of BEAST, and of MrBayes and ExaBayes.
 _GENERATION = r"(?:STATE_|gen\.|rep\.)(\d{1,18})(?:\.\{\d+\})?"
-_SAMPLE_FILE = r"(?i)(^|[._-])(boot|bootstraps?|bootreps|bs|posterior|treelist)([._-]|$)"
-# So many files, with the same number of trees and at least so many, look like samples whatever their names.
+# So many files, each with the same number of trees and at least so many, may be samples whatever their names.
 _FILES_ALIKE, _TREES_ALIKE = 3, 20
+# Samples of a locus are nearly equally long. So the locus explains this share of the variance in trees'
+# lengths, which among so many files or trees is no accident.
+_EXPLAINED, _FEWEST_FILES, _FEWEST_TREES = 0.9, 5, 100
 
 
 def sampled_loci(scanned: Scanned, files: list[File], notes: Notes) -> NDArray[np.intp]:
@@ -33,6 +38,7 @@ def sampled_loci(scanned: Scanned, files: list[File], notes: Notes) -> NDArray[n
         by_file |= _look_like_samples(scanned, counts, notes)
     sampled = (generation >= 0) | by_file[source]
     if not sampled.any():
+        _warn_of_runs(scanned, notes)
         return np.full(len(summary), -1)
     # Where files were joined, the count of generations starts again with each locus.
     restarts = np.cumsum((generation >= 0) & (np.diff(generation, prepend=-1) <= 0))
@@ -54,22 +60,45 @@ def _look_like_samples(scanned: Scanned, counts: NDArray[np.intp], notes: Notes)
     unlike = (leaves != leaves[np.searchsorted(source, source)]) | (summary["supports"] > 0)
     uniform = (counts > 1) & (np.bincount(source, unlike, len(counts)) == 0)
     names = (text.name.rpartition("/")[2] for text in scanned.sources)
-    named = uniform & [re.search(_SAMPLE_FILE, name) is not None for name in names]
+    named = uniform & [re.search(SAMPLE_FILE, name) is not None for name in names]
+    unnamed, half = uniform & ~named, np.count_nonzero(counts) / 2
+
+    def explained(files: NDArray[np.bool_]) -> float:
+        trees = files[source]
+        means = np.bincount(source, length, len(counts))[source[trees]] / counts[source[trees]]
+        return float(means.var() / length[trees].var()) if np.ptp(length[trees]) else 0
+
+    many = unnamed & (counts >= _FEWEST_FILES)
+    if many.sum() >= max(_FEWEST_FILES, half) and explained(many) > _EXPLAINED:
+        return named | unnamed
     size = int(np.bincount(counts[uniform], minlength=1).argmax())
-    alike = uniform & ~named & (counts == size)
-    if size < _TREES_ALIKE or alike.sum() < max(_FILES_ALIKE, np.count_nonzero(counts) / 2):
+    alike = unnamed & (counts == size)
+    if size < _TREES_ALIKE or alike.sum() < max(_FILES_ALIKE, half):
         return named
     # Batches of different genes resemble each other, while loci differ in their taxa or their rates.
-    trees = alike[source]
-    by_file = length[trees].reshape(-1, size)
-    if np.ptp(leaves[trees]) > 0 or by_file.mean(axis=1).var() > by_file.var() / 2:
-        return named | alike
-    if not scanned.written_names():
+    if np.ptp(leaves[alike[source]]) > 0 or explained(alike) > 1 / 2:
+        return named | unnamed
+    if len(set(written := scanned.written_names().values())) < max(1, len(written)):
         notes.warn(
             f"each of {alike.sum()} files holds {size} trees, and each tree counts as a gene; if a file's "
             "trees are samples of one locus, posteriors are too high: end its name with .boottrees"
         )
     return named
+
+
+def _warn_of_runs(scanned: Scanned, notes: Notes) -> None:
+    """Samples that were joined into one file show only as runs of trees of nearly one length."""
+    length = scanned.summary["typical_length"]
+    if len(length) < _FEWEST_TREES or scanned.summary["supports"].any() or len(scanned.sources) > 1:
+        return
+    steps = np.diff(length)
+    # Genes that were sorted by length change as slowly, but in one direction.
+    if np.mean(steps**2) / 2 < (1 - _EXPLAINED) * length.var() and 0.3 < np.mean(steps > 0) < 0.7:
+        notes.warn(
+            f"{scanned.sources[0].name} has runs of trees of nearly one length, like samples of one locus or "
+            "linked windows; each counts as a gene, so posteriors may be too high. Samples weigh 1 in all if "
+            "each locus has a file whose name ends with .boottrees"
+        )
 
 
 def weigh_samples(scanned: Scanned, locus: NDArray[np.intp], notes: Notes) -> None:
@@ -88,6 +117,12 @@ def weigh_samples(scanned: Scanned, locus: NDArray[np.intp], notes: Notes) -> No
         f"so each locus weighs 1 in all, burn-in included ({examples(names, len(names), shown=2)})"
     )
     notes.record("The sampled trees of each locus were weighted to count as one gene in all.")
+
+
+def grouped_by_locus(genes: GeneTrees, locus: NDArray[np.intp]) -> GeneTrees:
+    """The samples of a locus share its history, as the pieces of a family do, and are resampled together."""
+    unit = np.where(locus >= 0, locus, locus.max() + 1 + np.arange(len(locus))).astype(np.int32)
+    return changed(genes, family=frozen(unit if genes.family is None else unit[genes.family]))
 
 
 def second_consensus(scanned: Scanned) -> NDArray[np.bool_]:

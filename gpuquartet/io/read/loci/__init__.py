@@ -1,0 +1,1 @@
+"""Which trees belong to one locus, so that no locus counts twice."""
