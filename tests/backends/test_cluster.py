@@ -24,6 +24,7 @@ from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.interface import Kernels
 from gpuquartet.backends.queries import Queries, Reducer
 from gpuquartet.cli import main
+from tests.generators.families import assert_as_on_the_cpu
 from tests.generators.random_trees import random_genes
 
 GENES = "examples/genes.nwk"
@@ -185,6 +186,13 @@ def test_a_late_worker_is_used_and_changes_nothing(cluster, monkeypatch, analysi
     around_submission(monkeypatch, 1, after=lambda worker: cluster.resize(2))
     assert_single_process_result(analysis, cluster.client)
     assert min(cluster.executed().values()) > 0
+
+
+@pytest.mark.parametrize("options", [{"bootstrap": 4}, {"method": "refined"}])
+def test_whole_families_are_shared_out(cluster, options):
+    before = cluster.executed()
+    assert_as_on_the_cpu(options, scheduler=cluster.client, backend="cpu")
+    assert all(done > before[name] for name, done in cluster.executed().items())
 
 
 def test_genes_are_sent_once_and_freed_afterwards(cluster):

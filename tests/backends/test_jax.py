@@ -21,6 +21,7 @@ from gpuquartet.backends.jax.scatter import added_at
 from gpuquartet.backends.jax.width import wide
 from gpuquartet.backends.trials import Trial, trials_for
 from gpuquartet.methods.registry import REGISTRY
+from tests.generators.families import assert_as_on_the_cpu
 from tests.ops.array_functions import ARRAY_FUNCTIONS, GENES
 
 WEIGHTS = np.random.default_rng(0).integers(1, 4, (2, len(GENES))).astype(np.float32)
@@ -124,6 +125,10 @@ assert settings() == before and jax.numpy.arange(2).dtype == "int32"
 def test_every_method_gives_the_tree_of_the_cpu(method):
     found, expected = (gq.infer(GENES, method=method, outgroup="t1", backend=name) for name in ("jax", "cpu"))
     assert found.backend == "jax" and found.newick() == expected.newick()
+
+
+def test_whole_families_give_the_result_of_the_cpu():
+    assert_as_on_the_cpu({}, backend="jax")
 
 
 def test_searches_on_inputs_of_similar_size_compile_no_kernel_again():

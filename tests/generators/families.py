@@ -1,7 +1,12 @@
 """Random rooted gene families, as Newick whose leaves are named species_copy."""
 
+import random
 import re
 from itertools import count
+
+import numpy as np
+
+import gpuquartet as gq
 
 
 def random_family(rng, species, leaves, polytomies=0.0):
@@ -26,3 +31,21 @@ def random_family(rng, species, leaves, polytomies=0.0):
 
 def species_map(text):
     return {leaf: leaf.split("_")[0] for leaf in re.findall(r"[A-Za-z]\w*_\d+", text)}
+
+
+def assert_as_on_the_cpu(options, **compute):
+    """A whole run on random families gives the CPU's tree and tables."""
+    rng = random.Random(7)
+    text = "".join(random_family(rng, "ABCDEFGH", 14, 0.1) for _ in range(12))
+    families = gq.parse(text, map=species_map(text), whole_families=True, support_scale="0-1")
+    found, expected = (
+        gq.infer(families, outgroup="A", lengths="substitutions", **options, **where)
+        for where in (compute, {"backend": "cpu"})
+    )
+    assert found.tree.splits() == expected.tree.splits()
+    np.testing.assert_allclose(found.score, expected.score, rtol=1e-9)
+    np.testing.assert_array_equal(found.resolutions, expected.resolutions)
+    for name, column in expected.branches.items():
+        if column.dtype.kind == "f":
+            np.testing.assert_allclose(found.branches[name], column, rtol=1e-7, err_msg=name)
+    assert found.summary()["quartet_classes"] == expected.summary()["quartet_classes"]
