@@ -56,6 +56,7 @@ nav:
   - Tutorial: tutorial.md
   - Guides:
       - Input: input.md
+      - Gene families: families.md
       - Support and lengths: support.md
       - Conflict: conflict.md
       - Gene flow: gene-flow.md
@@ -83,6 +84,7 @@ nav:
       - Distances: methods/distances.md
       - Quartets: methods/quartets.md
       - wQFM: methods/wqfm.md
+      - Gene families: methods/families.md
       - Networks: methods/networks.md
       - Accuracy: methods/accuracy.md
       - Support and lengths: methods/support.md

@@ -4,14 +4,16 @@
     families.py search [FIRST_SEED]   whose tree scores higher, on 48 small and noisy inputs
     families.py accuracy [FIRST_SEED] branches missed, on families estimated by FastTree
 
-All scores are unweighted and under gpuquartet's roots, since astral-pro3 breaks ties between roots at random.
+Scores are unweighted. Both trees are scored under the same roots, since astral-pro3 breaks ties at random.
 """
 
 import gzip
+import logging
 import sys
-from itertools import product
+from itertools import count, product
 from pathlib import Path
 
+import numpy as np
 from harness import INPUTS, THREADS, ours, peer, print_table, public, run, score, timed, true_tree
 
 import gpuquartet as gq
@@ -22,11 +24,11 @@ WHOLE = "--whole-families", "--weights", "none"
 SIZES = {"50x200": (50, 200), "200x1000": (200, 1000), "1000x5000": (1000, 5000)}
 MOST_SPECIES_FOR_PEER = 200
 ROUTES = {
-    "--whole-families --weights none": WHOLE,
-    "--whole-families": ("--whole-families",),
-    "--whole-families --method refined": ("--whole-families", "--method", "refined"),
-    "--multicopy": ("--multicopy",),
-    "--multicopy --method refined": ("--multicopy", "--method", "refined"),
+    "--whole-families --weights none": {"whole_families": True, "weights": "none"},
+    "--whole-families": {"whole_families": True},
+    "--whole-families --method refined": {"whole_families": True, "method": "refined"},
+    "--multicopy": {"multicopy": True},
+    "--multicopy --method refined": {"multicopy": True, "method": "refined"},
 }
 
 
@@ -48,6 +50,13 @@ def astral_pro(genes, *options):
     return [peer("astral-pro3"), "-t", THREADS, "-i", genes, *options]
 
 
+def astral_pro_tree(genes):
+    """Kept beside the input, since it takes most of a study's time."""
+    if not (path := Path(f"{genes}.astral-pro3")).exists():
+        path.write_text(run(astral_pro(genes, "-u", 0)).output)
+    return path.read_text()
+
+
 def speed_inputs(names):
     for name in names:
         if name != "fungi":
@@ -64,6 +73,7 @@ def speed(*names):
         for name, genes, species in speed_inputs(names or ["fungi", "50x200", "200x1000"]):
             own = timed(ours("infer", genes, *WHOLE))
             row = [name, f"{own.seconds:.2f}", f"{own.megabytes:.0f}", score(genes, own.output, *WHOLE)]
+            row.append(score(genes, true_tree(genes), *WHOLE) if name in SIZES else "")
             if species > MOST_SPECIES_FOR_PEER:
                 yield *row, "not run", "", ""
                 continue
@@ -72,46 +82,65 @@ def speed(*names):
             yield *row, f"{theirs.seconds:.1f}", score(genes, theirs.output, *WHOLE), ratio
 
     print_table(
-        ["Input", "Seconds", "MB", "Score", "astral-pro3, seconds", "Its score", "Times faster"], rows()
+        [
+            "Input",
+            "Seconds",
+            "MB",
+            "Score",
+            "True tree's",
+            "astral-pro3, seconds",
+            "Its score",
+            "Times faster",
+        ],
+        rows(),
     )
 
 
 def search(first_seed="1000"):
+    def leads(path):
+        """Under our roots, and under those that astral-pro3 drew."""
+        theirs = astral_pro_tree(path)
+        for source, keep_roots in (path, False), (run(astral_pro(path, "-T")).output, True):
+            genes = gq.read(source, whole_families=True, keep_roots=keep_roots, support_scale="none")
+            yield gq.infer(genes, threads=1).score - gq.score(genes, theirs, threads=1).score
+
     def rows():
-        seed = int(first_seed)
         sizes, rates = [(15, 20, 0.2), (30, 20, 0.3), (40, 10, 0.5)], [(0.2, 0.2), (0.4, 0.3)]
         for (species, number, branch), (duplication, loss) in product(sizes, rates):
-            leads = []
-            for seed in range(seed + 1, seed + 9):  # noqa: B020
-                path = families(species, number, duplication, loss, seed, branch)
-                genes = gq.read(path, whole_families=True)
-                theirs = gq.score(genes, run(astral_pro(path, "-u", 0)).output, weights="none", threads=1)
-                leads.append(gq.infer(genes, weights="none", threads=1).score - theirs.score)
-            outcomes = sum(lead > 0 for lead in leads), leads.count(0), sum(lead < 0 for lead in leads)
+            paths = [families(species, number, duplication, loss, next(seeds), branch) for _ in range(8)]
+            signs = np.sign([list(leads(path)) for path in paths]).T
+            outcomes = [" / ".join(str(sum(each == sign)) for sign in (1, 0, -1)) for each in signs]
             yield f"{species} × {number}", branch, f"{duplication}, {loss}", *outcomes
 
-    print_table(
-        ["Species × families", "Mean branch", "Duplication, loss", "Higher", "Equal", "Lower"], rows()
-    )
+    seeds = count(int(first_seed) + 1)
+    header = ["Species × families", "Mean branch", "Duplication, loss"]
+    print_table([*header, "Higher / equal / lower, our roots", "Its roots"], rows())
 
 
 def accuracy(first_seed="2000"):
-    conditions = list(product([0.3, 1.0], [(0.1, 0.1), (0.3, 0.3)]))
-    missed = {route: [0] * len(conditions) for route in ["astral-pro3", *ROUTES]}
-    seed = int(first_seed)
-    for column, (branch, (duplication, loss)) in enumerate(conditions):
-        for seed in range(seed + 1, seed + 11):  # noqa: B020
-            genes = families(25, 30, duplication, loss, seed, branch, "fasttree", 150)
-            commands = {route: ours("infer", genes, *options) for route, options in ROUTES.items()}
-            for route, command in ({"astral-pro3": astral_pro(genes, "-u", 0)} | commands).items():
-                missed[route][column] += len(gq.compare(true_tree(genes), run(command).output).only_first)
-    header = [f"Branch {branch}, rates {rates[0]}" for branch, rates in conditions]
-    print_table(
-        ["Route", *header, "All"], ([route, *counts, sum(counts)] for route, counts in missed.items())
-    )
+    def missed(path):
+        trees = [astral_pro_tree(path)]
+        trees += [gq.infer(path, threads=1, **options) for options in ROUTES.values()]
+        return [len(gq.compare(true_tree(path), tree).only_first) for tree in trees]
+
+    seeds, conditions = count(int(first_seed) + 1), list(product([0.3, 1.0], [0.1, 0.3]))
+    inputs = [
+        [families(25, 30, rate, rate, next(seeds), branch, "fasttree", 150) for _ in range(12)]
+        for branch, rate in conditions
+    ]
+    # Routes × conditions × replicates.
+    counts = np.moveaxis([[missed(path) for path in paths] for paths in inputs], 2, 0)
+    rows = []
+    for route, own in zip(["astral-pro3", *ROUTES], counts, strict=True):
+        gaps = own - counts[0]
+        gap = f"{gaps.sum():+} ± {gaps.std(ddof=1) * gaps.size**0.5:.0f}"
+        rows.append([f"`{route}`", *own.sum(axis=1), own.sum(), gap])
+    header = [f"Branch {branch}, rate {rate}" for branch, rate in conditions]
+    print_table(["Route", *header, "All", "Against astral-pro3"], rows)
 
 
 if __name__ == "__main__":
+    logging.getLogger("gpuquartet").setLevel(logging.ERROR)
     studies = {study.__name__: study for study in (speed, search, accuracy)}
     if sys.argv[1:2] not in [[name] for name in studies]:
         sys.exit(__doc__)

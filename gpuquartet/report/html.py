@@ -70,7 +70,7 @@ def render(result: Result) -> str:
 def _facts(result: Result) -> Iterable[tuple[str, str]]:
     table = result._branch_numbers
     if result._has_genes:
-        yield "Gene trees", f"{len(result.genes):,}"
+        yield "Gene families" if result.genes.whole_families else "Gene trees", f"{len(result.genes):,}"
     yield "Method", "given tree" if result.method == "score" else result.method
     yield "Weights", result.weights
     yield "Normalised quartet score", f"{result.normalized_score:.4f}"

@@ -16,7 +16,7 @@ const VERDICTS = [
   [3, "Support alternative 3"],
   [4, "Conflict in another way"],
   [5, "Leave the branch unresolved"],
-  [0, "Lack one of the four groups"],
+  [0, branches.duplications ? "Have no quartet around it" : "Lack one of the four groups"],
 ];
 
 // branches × genes
@@ -61,6 +61,7 @@ function measures(row) {
     ["gcf", "Gene concordance factor", value => `${whole(value)}%`],
     ["length", `Length, in ${data.units}`, value => String(Number(value.toPrecision(3)))],
     ["en", "Effective number of genes", whole],
+    ["duplications", "Gene duplications", whole],
     ["polytomy_p", "Polytomy test, p", pValue],
     ["asymmetry_p", "Equal alternatives, adjusted p", pValue],
   ];
