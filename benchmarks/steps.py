@@ -4,6 +4,7 @@ A ratio near 4 is linear growth, and 16 is quadratic. Each step runs in a forked
 """
 
 import argparse
+import logging
 import multiprocessing
 import re
 import time
@@ -80,6 +81,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", nargs="+", choices=STEPS, default=list(STEPS), help="default: all")
     args = parser.parse_args()
+    logging.disable()
     print_table(
         ["Step", "Tree", "Seconds at 5,000", "At 20,000", "Ratio", "MB added at 5,000", "At 20,000"],
         (row(step, shape) for step in args.steps for shape in SHAPES),

@@ -23,6 +23,12 @@ if TYPE_CHECKING:
     from gpuquartet.methods.options import MethodOptions
     from gpuquartet.trees.species import SpeciesTree
 
+# Genes are sparse if on average they hold no more of the taxa than this.
+_SPARSE_SHARE = 1 / 3
+_MOST_STRETCHES = 4
+# Far above the rounding of any back end.
+_CLEAR_GAIN = 1 + 1e-4
+
 
 def mean_paths(kernels: Kernels, edges: EdgeWeights) -> Matrix:
     """The mean of ``path_sums`` over genes, on the host; NaN for a pair never seen together."""
@@ -71,12 +77,24 @@ def starting_tree(kernels: Kernels, weighting: Weighting) -> SpeciesTree:
     if len(kernels.taxa) <= MOST_TAXA_FOR_MATRIX:
         return tree_of_matrix(kernels, mean_paths(kernels, edges), "bme", thorough=False)
     from gpuquartet.builders.regions import RegionBuilder
+    from gpuquartet.support.score import quartet_score
 
     host, source = CpuBackend(kernels.backend.threads), kernels.single_copy()
     paths = LeafPaths.of(source.genes, source.weight, edges == "support", host.threads)
     if _must_connect(kernels):
         require_one_group(paths.linked_groups(), kernels.taxa)
-    return RegionBuilder(source.weight, host.isa, host.threads).tree(paths)
+    builder = RegionBuilder(source.weight, host.isa, host.threads)
+    tree = builder.tree(paths)
+    if source.genes.size.mean() > 2 * _SPARSE_SHARE * len(source.species_of):
+        return tree
+    # Stretching helps where some genes sample a clade and others the whole tree, but blurs random gaps.
+    order, score = paths.rough_order(), quartet_score(kernels, tree, weighting).raw
+    for _ in range(_MOST_STRETCHES):
+        rival = builder.tree(paths.stretched(order, host.threads))
+        if (rival_score := quartet_score(kernels, rival, weighting).raw) <= score * _CLEAR_GAIN:
+            break
+        tree, order, score = rival, rival.leaf_order.astype(np.int64), rival_score
+    return tree
 
 
 def _must_connect(kernels: Kernels) -> bool:

@@ -13,6 +13,7 @@ from gpuquartet.builders import regions
 from gpuquartet.builders.regions import RegionBuilder
 from gpuquartet.methods import astrid, quartet
 from gpuquartet.methods.options import MethodOptions
+from gpuquartet.support.score import quartet_score
 from gpuquartet.trees.newick import newick
 from tests.generators.random_trees import edges_to_root, random_genes, random_species_tree
 
@@ -67,6 +68,46 @@ def test_clades_that_share_few_genes_lead_to_their_tree(seed):
     # Mean paths misplace the linking taxa, whose genes differ in size, but the search puts them back.
     found = quartet.improve(CpuBackend(1).load(genes), by_regions(genes, sample=32), MethodOptions())
     assert found.splits() == tree.splits()
+
+
+def test_stretching_adds_to_a_leaf_by_the_gaps_around_it():
+    tree = random_species_tree(40, 1)
+    genes = induced(tree, [range(40), [0, 1, 2, 3, 12, 20, 30]])
+    paths = LeafPaths.of(genes, genes.weight, False, 1)
+    before, after = (
+        builder(genes)._path_sums(each)[0] for each in (paths, paths.stretched(np.arange(40), 2))
+    )
+    added = np.zeros(40)
+    # The places spanned to the second neighbour, on the nearer side.
+    added[[12, 20, 30]] = 3 * np.log(np.array([10, 17, 11]) / 2)
+    held = np.isin(np.arange(40), [0, 1, 2, 3, 12, 20, 30])
+    expected = np.add.outer(added, added) * np.outer(held, held) * (1 - np.eye(40))
+    np.testing.assert_allclose(after - before, expected, atol=1e-4)
+
+
+def test_studies_of_clades_and_a_thin_scaffold_start_better_than_from_the_matrix(monkeypatch):
+    tree, rng = random_species_tree(400, 1), np.random.default_rng(1)
+    count = tree.spans[:-1, 1]
+    studies = [
+        tree.clade(node) for node in np.flatnonzero((count <= 80) & (tree.spans[tree.parent[:-1], 1] > 80))
+    ]
+    links = [study[0] for study in studies]
+    kernels = CpuBackend(1).load(
+        induced(
+            tree,
+            [
+                *(np.append(each, rng.choice(400, 2)) for each in studies),
+                *(np.append(links, rng.choice(400, 20)) for _ in range(6)),
+            ],
+        )
+    )
+    by_matrix = astrid.starting_tree(kernels, "none")
+    monkeypatch.setattr(astrid, "MOST_TAXA_FOR_MATRIX", 4)
+    monkeypatch.setattr(regions, "RegionBuilder", partial(RegionBuilder, sample=64))
+    found, rival = (
+        quartet_score(kernels, each, "none") for each in (astrid.starting_tree(kernels, "none"), by_matrix)
+    )
+    assert found.normalised > rival.normalised + 0.02
 
 
 @pytest.mark.parametrize("missing", [0, 0.5, 0.97])

@@ -19,6 +19,7 @@ void gq::bind_builders(nb::module_ module) {
       .def_static("of", &LeafPaths::of, "genes"_a, "weight"_a, "use_support"_a, "threads"_a, WithoutGil())
       .def_ro("taxa", &LeafPaths::taxa)
       .def("subsets", &LeafPaths::subsets, "offsets"_a, "members"_a, "labels"_a, "threads"_a, WithoutGil())
+      .def("stretched", &LeafPaths::stretched, "order"_a, "threads"_a, WithoutGil())
       .def("rough_order", &LeafPaths::rough_order, WithoutGil())
       .def("company", &LeafPaths::company, WithoutGil())
       .def("linked_groups", &LeafPaths::linked_groups, WithoutGil());

@@ -1,6 +1,7 @@
 #include "host/builders/leaf_paths.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "host/core/huge_pages.hpp"
@@ -8,6 +9,11 @@
 
 namespace gq::builders {
 namespace {
+
+// A leaf of a Yule tree of n taxa lies below 2 ln n nodes. Other shapes are deeper, and to overstate does
+// less harm than to understate.
+constexpr float kNodesPerLogGap = 3;
+constexpr int kNeighbours = 2;
 
 // Turns each gene's count of leaves, at index gene + 1, into where it starts, and makes room for all.
 std::shared_ptr<void> room_for(std::vector<int64_t>& start) {
@@ -139,6 +145,38 @@ std::vector<LeafPaths> LeafPaths::subsets(Input<int64_t, 1> offsets, Input<int64
         *cursors[subset].next++ = {label, leaf.depth, previous < 0 ? 0 : meeting};
       }
     }
+  });
+  return result;
+}
+
+LeafPaths LeafPaths::stretched(Input<int64_t, 1> order, int threads) const {
+  require(int64_t(order.size()) == taxa, "the order must hold every taxon");
+  std::vector<int32_t> place_of(taxa);
+  for (int32_t place = 0; place < taxa; ++place) {
+    require(order(place) >= 0 && order(place) < taxa, "the order's taxon is out of range");
+    place_of[order(place)] = place;
+  }
+  std::vector<int64_t> start{0};
+  for (const auto gene : genes) start.push_back(gene.size());
+  LeafPaths result{taxa, genes, room_for(start)};
+  parallel_for(genes.size(), threads, [&](int64_t gene, int) {
+    std::vector<int32_t> places;
+    for (const PathLeaf& leaf : genes[gene]) places.push_back(place_of[leaf.taxon]);
+    std::ranges::sort(places);
+    places.erase(std::unique(places.begin(), places.end()), places.end());
+    const int64_t count = places.size();
+    const auto span_from = [&](int64_t rank) {
+      return (places[(rank + kNeighbours) % count] - places[rank % count] + taxa) % taxa;
+    };
+    PathLeaf *const first = static_cast<PathLeaf*>(result.memory.get()) + start[gene], *next = first;
+    for (PathLeaf leaf : genes[gene]) {
+      const int64_t rank = std::ranges::lower_bound(places, place_of[leaf.taxon]) - places.begin();
+      // The nearer side counts, since a leaf at the end of a full clade has a long gap on the other.
+      const int32_t span = std::min(span_from(rank), span_from(rank + (count - 1) * kNeighbours));
+      leaf.depth += kNodesPerLogGap * std::log(std::max(1.0f, float(span) / kNeighbours));
+      *next++ = leaf;
+    }
+    result.genes[gene] = {first, next};
   });
   return result;
 }

@@ -30,6 +30,10 @@ struct LeafPaths {
   std::vector<LeafPaths> subsets(Input<int64_t, 1> offsets, Input<int64_t, 1> members,
                                  Input<int64_t, 1> labels, int threads) const;
 
+  // A path in a gene that samples a clade thinly passes few nodes. This lengthens each leaf's edge by the
+  // nodes that it would have passed, judging by the gaps around it in an order that keeps relatives near.
+  LeafPaths stretched(Input<int64_t, 1> order, int threads) const;
+
   // The taxa in an order that keeps relatives near: the largest gene's, with others beside their neighbours.
   Owned<int64_t> rough_order() const;
   // For each taxon, the leaves of all the genes that hold it.
