@@ -83,7 +83,7 @@ def agreeing_quartets(kernels: Kernels, tree: SpeciesTree) -> tuple[Floats, Floa
     ]
     degrees = np.array([len(children) for children in nodes], np.int64)
     require_memory(
-        12 * int(degrees.max()) * genes.width * threads,
+        16 * int(degrees.max()) * genes.width * threads,
         f"counting agreeing quartets at a polytomy of {degrees.max()} branches",
         "use fewer threads or a better resolved tree",
     )

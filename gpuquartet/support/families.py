@@ -106,12 +106,11 @@ def agreeing_quartets(kernels: Kernels, tree: SpeciesTree) -> tuple[Floats, Floa
 
 
 def length_sums(kernels: Kernels, groups: Queries) -> tuple[Floats, Floats]:
-    """CASTLES-Pro's sums over the quartets around some branches, and each species' mean terminal length."""
+    """CASTLES-Pro's sums over the quartets around some branches, and of terminal lengths and leaves."""
     inputs, threads = (kernels.genes, rooting_of(kernels).edge, kernels.weight), kernels.backend.threads
-    lengths, leaves = _gpuquartet.families.terminal_lengths(*inputs, threads).T
     return (
         _gpuquartet.families.quartet_lengths(*inputs, groups.order, groups.ranges, threads),
-        np.divide(lengths, leaves, out=np.zeros(len(leaves)), where=leaves > 0),
+        _gpuquartet.families.terminal_lengths(*inputs, threads),
     )
 
 

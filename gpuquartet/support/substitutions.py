@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING
 
 import _gpuquartet
@@ -43,17 +41,16 @@ def substitution_lengths(
     wanted[:, SISTER] &= ~np.isin(tree.parent[nodes], nodes)
     arcs = np.concatenate([tree.spans[children], upper[nodes, :1]], axis=1)
     groups = Queries.of_species(kernels.species_of, tree.leaf_order, arcs.reshape(-1, 2))
-    mean_terminal_length: Callable[[int], float]
     if kernels.whole_families:
         from gpuquartet.support.families import length_sums
 
-        sums, means = length_sums(kernels, groups)
-        mean_terminal_length = means.item
+        sums, terminal_sums = length_sums(kernels, groups)
     else:
-        sums = _gpuquartet.support.quartet_lengths(
-            kernels.genes, kernels.weight, groups.order, groups.ranges, wanted, kernels.backend.threads
-        )
-        mean_terminal_length = partial(_mean_terminal_length, kernels)
+        inputs, threads = (kernels.genes, kernels.weight), kernels.backend.threads
+        sums = _gpuquartet.support.quartet_lengths(*inputs, groups.order, groups.ranges, wanted, threads)
+        terminal_sums = _gpuquartet.support.terminal_lengths(*inputs, threads)
+    summed, counted = terminal_sums.T
+    mean_terminal = np.divide(summed, counted, out=np.zeros(len(counted)), where=counted > 0)
     internal, terminal = _estimates(sums, kernels.weight.sum(), gene_length, plain_means)
     # Two internal edges at the root are one branch.
     unknown = (internal == 0) & (nodes != tree.root - 1)
@@ -65,11 +62,11 @@ def substitution_lengths(
     lengths = np.zeros(len(tree))
     lengths[nodes] = internal
     lengths[leaves[wanted]] = terminal[wanted]
-    for leaf in leaves[wanted & (sums[:, :, _COUNT].sum(axis=1, keepdims=True) == 0)]:
-        lengths[leaf] = mean_terminal_length(tree.taxon[leaf])
+    unmeasured = leaves[wanted & (sums[:, :, _COUNT].sum(axis=1, keepdims=True) == 0)]
+    lengths[unmeasured] = mean_terminal[tree.taxon[unmeasured]]
     top = tree.children[tree.root]
     outgroup = tree.taxon[top].max()
-    lengths[top] = (lengths[top[0]] if outgroup < 0 else mean_terminal_length(outgroup)) / 2
+    lengths[top] = (lengths[top[0]] if outgroup < 0 else mean_terminal[outgroup]) / 2
     return lengths
 
 
@@ -117,22 +114,3 @@ def _branch_in_coalescent_units(excess: Floats) -> Floats:
         higher = w + 0.5**halvings
         w = np.where(higher * np.exp(higher) <= target, higher, w)
     return 1 + excess + w
-
-
-def _mean_terminal_length(kernels: Kernels, taxon: int) -> float:
-    """The mean distance in the genes from a species' leaves to the subtree that joins all other species."""
-    genes = kernels.genes
-    is_own = np.append(genes.species_of == taxon, False)[genes.taxon]
-    if np.count_nonzero(genes.species_of == taxon) == 1:
-        sums, counts = np.einsum("gn,gn->g", genes.length, is_own), is_own.sum(axis=1)
-    else:
-        rows = np.arange(len(genes))
-        below = np.stack([is_own, (genes.taxon >= 0) & ~is_own], axis=-1).astype(np.int32)
-        for node, parent in enumerate(genes.parent.T):
-            below[rows[parent >= 0], parent[parent >= 0]] += below[parent >= 0, node]
-        total = below[rows, genes.size - 1, None]
-        apart = sum(side[..., 0] * (side[..., 1] == 0) for side in (below, total - below))
-        usable = total[:, 0, 1] > 1
-        sums, counts = (genes.length * apart).sum(axis=1) * usable, total[:, 0, 0] * usable
-    leaves = kernels.weight @ counts
-    return float(kernels.weight @ sums / leaves) if leaves > 0 else 0.0

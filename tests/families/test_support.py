@@ -43,7 +43,7 @@ def test_length_sums(polytomies):
             )
             lengths[oracle.species(leaf)] += chance * sum(edge.length for edge in edges)
             leaves[oracle.species(leaf)] += chance
-    np.testing.assert_allclose(terminal, [lengths[name] / leaves[name] for name in "ABCDEFG"], rtol=1e-6)
+    np.testing.assert_allclose(terminal, [(lengths[name], leaves[name]) for name in "ABCDEFG"], rtol=1e-6)
 
 
 def test_single_copy_genes_have_their_ordinary_lengths():

@@ -3,12 +3,13 @@
 import math
 from itertools import product
 
+import _gpuquartet
 import numpy as np
 import pytest
 from scipy.special import lambertw
 
 import gpuquartet as gq
-from tests.generators.random_trees import quartet_weight
+from tests.generators.random_trees import quartet_weight, random_genes
 from tests.generators.scored_cases import (
     gene_paths,
     groups_around,
@@ -74,6 +75,19 @@ def test_lengths_follow_the_formulas():
             for leaf, length in zip(measured, expected[1:], strict=False):
                 assert tree.taxon[leaf] < 0 or tree.length[leaf] == pytest.approx(length)
     assert checked > 60
+
+
+def test_terminal_lengths_reach_the_subtree_of_the_other_species():
+    genes = random_genes(3, 200, seed=2, missing=0.4, polytomy=0.3, individuals=4, weighted=True)
+    expected = np.zeros((3, 2))
+    for gene, paths in enumerate(gene_paths(genes)):
+        for leaf, path in paths.items():
+            species = genes.species_of[leaf]
+            others = [path ^ paths[other] for other in paths if genes.species_of[other] != species]
+            if len(others) > 1:
+                length = genes.length[gene, list(set.intersection(*others))].sum(dtype=float)
+                expected[species] += genes.weight[gene] * np.array([length, 1])
+    np.testing.assert_allclose(_gpuquartet.support.terminal_lengths(genes, genes.weight, 2), expected)
 
 
 def test_song_mammals_agree_with_astral_iv(shared):

@@ -3,6 +3,7 @@
 #include "host/support/agreement.hpp"
 #include "host/support/quartet_lengths.hpp"
 #include "host/support/resolutions.hpp"
+#include "host/support/terminal_lengths.hpp"
 
 void gq::bind_support(nb::module_ module) {
   nb::enum_<Resolution>(module, "Resolution", nb::is_arithmetic())
@@ -16,6 +17,7 @@ void gq::bind_support(nb::module_ module) {
              WithoutGil());
   module.def("quartet_agreement", &quartet_agreement, "genes"_a, "weight"_a, "leaf_order"_a, "children"_a,
              "ends"_a, "crowded"_a, "threads"_a, WithoutGil());
+  module.def("terminal_lengths", &terminal_lengths, "genes"_a, "weight"_a, "threads"_a, WithoutGil());
   module.def("quartet_lengths", &quartet_lengths, "genes"_a, "weight"_a, "leaf_order"_a, "groups"_a,
              "wanted"_a, "threads"_a, WithoutGil());
 }
