@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +55,18 @@ class FamilyKernels(Kernels):
 
     def group_quartets(self, queries: Queries, weighting: Weighting, reducer: Reducer) -> Array:
         return self.classes.group_quartets(queries, weighting, reducer)
+
+    def group_quartets_under(self, *arguments: Any, **named: Any) -> NDArray[np.float64]:
+        return self.classes.group_quartets_under(*arguments, **named)
+
+    def screen_quartets(self, *arguments: Any, **named: Any) -> NDArray[np.float64]:
+        return self.classes.screen_quartets(*arguments, **named)
+
+    def screen_quartets_under(self, *arguments: Any) -> NDArray[np.float64]:
+        return self.classes.screen_quartets_under(*arguments)
+
+    def report_quartets(self, *arguments: Any) -> NDArray[np.float64]:
+        return self.classes.report_quartets(*arguments)
 
     def quartet_counts(self, request: CountRequest) -> Array:
         raise InputError("four-sets cannot be counted in whole gene families")

@@ -16,6 +16,7 @@ from gpuquartet.backends.queries import Reducer
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest
     from gpuquartet.backends.queries import Queries, Weighting
+    from gpuquartet.backends.recasting import EdgeCosts
     from gpuquartet.trees.genes import GeneTrees
     from gpuquartet.trees.quartet_table import QuartetTable
 
@@ -120,6 +121,12 @@ class Kernels(ABC):
         """Other genes of the same kind, on the same back end."""
         return self.backend.load(genes)
 
+    def recast(self, costs: EdgeCosts) -> Kernels:
+        """The same trees, with ``self.weight`` as their own weights and with edges that carry these costs."""
+        from gpuquartet.backends.recasting import recast_on_host
+
+        return self.alike(recast_on_host(self.genes.reweighted(self.weight), costs, self.backend.threads))
+
     def reweighted(self, weight: NDArray[np.float64]) -> Self:
         """The same loaded genes with other weights, as resampling needs. Kernels use ``self.weight``."""
         other = copy.copy(self)
@@ -182,6 +189,13 @@ class Kernels(ABC):
         """
         sums = self.backend.to_host(self.group_quartets(queries, weighting, Reducer.SQUARED))
         return np.column_stack([sums, np.zeros(len(sums))])
+
+    def screen_quartets_under(
+        self, queries: Queries, weighting: Weighting, weights: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """The same under each row of gene ``weights``: rows × queries × 5."""
+        sums = self.group_quartets_under(queries, weighting, weights, Reducer.SQUARED)
+        return np.pad(sums, ((0, 0), (0, 0), (0, 1)))
 
     def report_quartets(
         self, queries: Queries, weighting: Weighting, reducer: Reducer

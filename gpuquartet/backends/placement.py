@@ -79,9 +79,7 @@ def kernels_for(
             )
         from gpuquartet.backends.families import FamilyKernels
 
-        return FamilyKernels(
-            data, lambda trees: kernels_for(trees, compute, notes, passes.in_float64()), threads
-        )
+        return FamilyKernels(data, lambda trees: kernels_for(trees, compute, notes, passes), threads)
     if isinstance(data, PlacedGenes) and not compute.on_cluster and compute.backend in ("auto", data.backend):
         kernels = data._kernels
         if threads is not None and threads != kernels.backend.threads:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
+from gpuquartet.backends.families import FamilyKernels
 from gpuquartet.backends.queries import Queries, Reducer, Weighting
+from gpuquartet.backends.recasting import EdgeCosts
 from gpuquartet.trees.genes import GeneTrees
 from gpuquartet.trees.species import SpeciesTree
 
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
 KERNELS = "path_sums", "group_quartets", "quartet_counts", "local_posterior"
 
 _RELATIVE_TOLERANCE = 1e-6
+_SCREENING_TOLERANCE = 2e-5
 _ABSOLUTE_TOLERANCE = 1e-9
 _MOST_COUNTED_SPECIES = 18
 
@@ -29,8 +33,13 @@ class Trial(NamedTuple):
     arguments: tuple[Any, ...]
     exact: bool = False
     """Whether the result is made of whole numbers, which must be equal."""
+    call: Callable[..., Array] | None = None
+    """Takes the kernels and the arguments, where the kernel is not simply called."""
+    tolerance: float = _RELATIVE_TOLERANCE
 
     def run(self, kernels: Kernels) -> Array:
+        if self.call is not None:
+            return self.call(kernels, *self.arguments)
         if self.kernel != "local_posterior":
             return getattr(kernels, self.kernel)(*self.arguments)
         counts, rate = self.arguments
@@ -43,7 +52,7 @@ class Trial(NamedTuple):
         """How a result differs from what is expected, if it does."""
         if found.shape != expected.shape:
             return f"{self.kernel} ({self.variant}) gave shape {found.shape}, not {expected.shape}"
-        tolerance = 0 if self.exact else _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * abs(expected)
+        tolerance = 0 if self.exact else _ABSOLUTE_TOLERANCE + self.tolerance * abs(expected)
         wrong = ~(abs(found - expected) <= tolerance)
         if not wrong.any():
             return None
@@ -58,10 +67,12 @@ def fetched(backend: Backend, result: Array) -> NDArray[np.float64]:
 
 
 def quick_mismatch(backend: Backend, reference: Backend) -> str | None:
-    """One tiny problem per kernel, as a first test of a device."""
+    """One tiny problem per kernel, and one in float32, as a first test of a device."""
     genes = random_genes(9, 6, missing=0.2, polytomy=0.2)
     loaded, loaded_reference = backend.load(genes), reference.load(genes)
-    first_of_each = {trial.kernel: trial for trial in reversed(list(trials_for(genes)))}
+    first_of_each = {
+        (trial.kernel, trial.call is _screened): trial for trial in reversed(list(trials_for(genes)))
+    }
     for trial in first_of_each.values():
         if mismatch := trial.mismatch(trial.result(loaded), trial.result(loaded_reference)):
             return mismatch
@@ -100,6 +111,20 @@ def trials_for(genes: GeneTrees) -> Iterator[Trial]:
     for reducer in Reducer:
         exact = whole and reducer != Reducer.NORMALISED and reducer != Reducer.SQUARED
         yield Trial("group_quartets", reducer.name.lower(), (disjoint, "none", reducer), exact)
+    rough = partial(Trial, "group_quartets", tolerance=_SCREENING_TOLERANCE)
+    yield rough("screened", (disjoint, "hybrid"), call=_screened)
+    yield Trial("group_quartets", "reported", (overlapping, "hybrid", Reducer.FIRST), call=_reported)
+    weights = rng.poisson(1, (9, len(genes))).astype(np.float64)
+    yield rough("screened, under many weights", (disjoint, "hybrid", weights), call=_screened_under)
+    yield Trial("group_quartets", "under many weights", (disjoint, "none", weights), True, _under)
+    yield Trial("group_quartets", "recast", (disjoint, "hybrid", Reducer.SUM), call=_recast)
+    if individuals > (species := len(genes.taxa)):
+        for places in [0, 1, 2, 3], [0, 0, 1, 2]:
+            ranges = np.array([[[[(first + i) % species, 1 + i // 3]] for i in places] for first in range(4)])
+            queries = Queries(np.arange(species, dtype=np.int32), ranges.astype(np.int32))
+            yield Trial(
+                "group_quartets", "whole families", (queries, "hybrid", Reducer.SUM), call=_as_families
+            )
 
     group_of = np.where(genes.species_of < _MOST_COUNTED_SPECIES, genes.species_of, -1)
     for counted in CountReducer:
@@ -114,6 +139,30 @@ def trials_for(genes: GeneTrees) -> Iterator[Trial]:
     )
     for rate in 0.5, 0.0, 3.0:
         yield Trial("local_posterior", f"rate {rate}", (counts, rate))
+
+
+def _screened(kernels: Kernels, *arguments: Any) -> Array:
+    return kernels.screen_quartets(*arguments)[:, :-1]
+
+
+def _screened_under(kernels: Kernels, *arguments: Any) -> Array:
+    return kernels.screen_quartets_under(*arguments)[..., :-1]
+
+
+def _under(kernels: Kernels, *arguments: Any) -> Array:
+    return kernels.group_quartets_under(*arguments)
+
+
+def _reported(kernels: Kernels, *arguments: Any) -> Array:
+    return kernels.report_quartets(*arguments)
+
+
+def _recast(kernels: Kernels, *arguments: Any) -> Array:
+    return kernels.recast(EdgeCosts(True, True, 0.3, 0.2, 0.01)).group_quartets(*arguments)
+
+
+def _as_families(kernels: Kernels, *arguments: Any) -> Array:
+    return FamilyKernels(kernels.genes, kernels.backend.load, 1).group_quartets(*arguments)
 
 
 def worked_example() -> tuple[GeneTrees, list[tuple[Trial, NDArray[np.float64]]]]:

@@ -51,8 +51,7 @@ class TypicalJob(NamedTuple):
 
     @property
     def passes(self) -> Passes:
-        passes = Request(self.options).passes.plus(GENE_FLOW, self.network)
-        return passes.in_float64() if self.options.get("whole_families") else passes
+        return Request(self.options).passes.plus(GENE_FLOW, self.network)
 
     @property
     def reading_seconds(self) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 
 from gpuquartet.backends.placed import PlacedGenes
 from gpuquartet.backends.placement import host_genes, kernels_for
+from gpuquartet.backends.preparation import preparing
 from gpuquartet.errors import InputError
 from gpuquartet.io.read.reader import read_input
 from gpuquartet.messages import busy
@@ -56,14 +57,15 @@ class Run:
         if request.resampling.bootstrap_trees is not None and hasattr(source, "taxa"):
             # For genes that have been read, a map is for their bootstrap trees.
             reading = replace(reading, map=None)
-        self._input = read_input(
-            source,
-            reading,
-            self.notes,
-            threads=request.compute.threads,
-            supports_needed=request.needs_supports,
-            triples="triples" in self.method.inputs,
-        )
+        with preparing(request.compute, self._passes, request.needs_supports, source):
+            self._input = read_input(
+                source,
+                reading,
+                self.notes,
+                threads=request.compute.threads,
+                supports_needed=request.needs_supports,
+                triples="triples" in self.method.inputs,
+            )
         if isinstance(self._input, QuartetTable):
             _check_table(self._input, self.method)
         elif host_genes(self._input).whole_families and "families" not in self.method.inputs:

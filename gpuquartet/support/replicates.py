@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.queries import Queries, Reducer
+from gpuquartet.backends.queries import Queries
 from gpuquartet.support.branches import Branches
 from gpuquartet.trees.species import SpeciesTree
 
@@ -66,8 +66,14 @@ def _binary(tree: SpeciesTree) -> tuple[SpeciesTree, NDArray[np.bool_]]:
 
 
 def _weights(kernels: Kernels, tree: SpeciesTree, arcs: NDArray[np.integer], weighting: Weighting) -> Floats:
+    """Precise wherever the first topology may be tied with another."""
     queries = Queries.of_species(kernels.species_of, tree.leaf_order, arcs)
-    return kernels.backend.to_host(kernels.group_quartets(queries, weighting, Reducer.SUM))
+    rows = kernels.screen_quartets(queries, weighting)
+    sums, error = rows[:, :3], rows[:, 4]
+    near = np.abs(sums[:, 1:] - sums[:, :1]).min(axis=1) <= (_TIE + 2 * error) * sums.sum(axis=1)
+    if len(again := np.flatnonzero(near & (error > 0))):
+        sums[again] = kernels.screen_quartets(queries[again], weighting, precisely=True)[:, :3]
+    return sums
 
 
 def _ties(sums: Floats) -> list[list[bool]]:

@@ -15,6 +15,12 @@ constexpr int kSavedStates = 15;
 constexpr int kRoundings = 4;
 constexpr int kColumns = 5;
 
+// One gene's answer to one query, where float32 will do.
+struct alignas(16) RoughAnswer {
+  float weights[3];
+  float roundings;
+};
+
 // Stands for the support above the root and within a polytomy, where no weighting confirms or decays
 // anything.
 constexpr float kNoEdge = -1;

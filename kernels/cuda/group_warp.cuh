@@ -14,6 +14,7 @@ namespace gq {
 template <class Clade>
 struct Forest {
   const int* __restrict__ sizes;
+  const int* __restrict__ taxa;  // Those of joins hold their Tags.
   const Edge<typename Clade::Number>* __restrict__ edges;
   const Clade* __restrict__ clades;
   const Span* __restrict__ spans;
@@ -70,6 +71,7 @@ class WarpWalk {
     const Index node = first_node + threadIdx.x % kWarp;
     const bool mixed = node >= begin && node < end && batch_.kind_of(forest_.spans[node]) == kMixed;
     const int second_size = mixed ? forest_.sizes[node - 1] : 0;
+    const int taxon = mixed ? forest_.taxa[node] : 0;
     const int first_kind = mixed ? batch_.kind_of(forest_.spans[node - 1 - second_size]) : 0;
     const int second_kind = mixed ? batch_.kind_of(forest_.spans[node - 1]) : 0;
     for (unsigned nodes = __ballot_sync(kWholeWarp, mixed); nodes != 0; nodes &= nodes - 1) {
@@ -77,11 +79,11 @@ class WarpWalk {
       const int size = __shfl_sync(kWholeWarp, second_size, lane);
       const int first = __shfl_sync(kWholeWarp, first_kind, lane);
       const int second = __shfl_sync(kWholeWarp, second_kind, lane);
-      join(first_node + lane, size, first, second);
+      join(first_node + lane, size, first, second, Tags::of(__shfl_sync(kWholeWarp, taxon, lane)));
     }
   }
 
-  GQ_INLINE void join(Index node, int second_size, int first_kind, int second_kind) {
+  GQ_INLINE void join(Index node, int second_size, int first_kind, int second_kind, Tags tags) {
     // A mixed child may yet have folded, if its runs are all of one kind.
     if (second_kind == kMixed) second_kind = pending_[--depth_];
     if (first_kind == kMixed) first_kind = pending_[--depth_];
@@ -92,24 +94,32 @@ class WarpWalk {
     ++joins_;
     const Edge<Number> edge = forest_.edges[node];
     const Index first = node - 1 - second_size, second = node - 1;
-    if (first_kind == kMixed && second_kind == kMixed) {
-      --states_;
-      top_.merge(saved_[states_ - 1], edge, totals_);
-      return;
-    }
     const bool both_folded = first_kind != kMixed && second_kind != kMixed;
     if (both_folded && states_++ > 0) saved_[states_ - 2] = top_;
     const Index leaf = second_kind == kMixed ? first : second;
     const int leaf_kind = second_kind == kMixed ? first_kind : second_kind;
-    if constexpr (Clade::kHasPairs) {
+    if (leaf_kind == kMixed) {
+      merge(saved_[--states_ - 1], edge, tags);
+    } else if constexpr (Clade::kHasPairs) {
       if (both_folded) assign(top_, first, first_kind);
       State other;
       assign(other, leaf, leaf_kind);
-      top_.merge(other, edge, totals_);
+      merge(other, edge, tags);
     } else if (both_folded) {
       top_.start(folded(first, first_kind), folded(leaf, leaf_kind), edge);
+    } else if (tags.silent) {
+      top_.add_silently(folded(leaf, leaf_kind), edge);
     } else {
       top_.add(folded(leaf, leaf_kind), edge, totals_);
+    }
+    if (tags.hidden) top_.hide();
+  }
+
+  GQ_INLINE void merge(const State& other, Edge<Number> edge, Tags tags) {
+    if (tags.silent) {
+      top_.merge_silently(other, edge);
+    } else {
+      top_.merge(other, edge, totals_);
     }
   }
 

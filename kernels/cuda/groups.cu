@@ -56,7 +56,7 @@ GQ_INLINE void weigh_edges(const int* sizes, const float* supports, const float*
 
 // One thread per gene, once per weighting: each node's edge, and its subtree as one folded leaf.
 GQ_KERNEL(kWarp)
-weigh_genes(const Index* __restrict__ starts, const int* __restrict__ sizes,
+weigh_genes(const Index* __restrict__ starts, const int* __restrict__ sizes, const int* __restrict__ taxa,
             const float* __restrict__ supports, const float* __restrict__ lengths, int genes, int use_support,
             int use_length, unsigned* __restrict__ edge_words, unsigned* __restrict__ clade_words) {
   const Index gene = thread_number();
@@ -69,8 +69,14 @@ weigh_genes(const Index* __restrict__ starts, const int* __restrict__ sizes,
   int depth = 0;
   for (Index node = begin; node < end; ++node) {
     GQ_CLADE<Wide> below{1};
-    if (sizes[node] > 1) depth -= 2, below = finished[depth + 1].joined(finished[depth]);
-    finished[depth] = below.climbed({Wide(edges[node].support), Wide(edges[node].decay)});
+    const Tags tags = Tags::of(taxa[node]);
+    if (sizes[node] > 1) {
+      depth -= 2;
+      const auto &first = finished[depth], &second = finished[depth + 1];
+      below = tags.silent ? second.joined_silently(first) : second.joined(first);
+    }
+    below = below.climbed({Wide(edges[node].support), Wide(edges[node].decay)});
+    finished[depth] = tags.hidden ? below.hidden() : below;
     reinterpret_cast<Clade*>(clade_words)[node] = narrowed(finished[depth++]);
   }
 }
@@ -104,19 +110,23 @@ GQ_INLINE void reduce(const WarpWalk<AnyClade, 1>& walk, Reducer reducer, double
 // launch left them; so the order of additions does not depend on how genes are shared among launches.
 //
 // `batches` holds the batches' numbers, and `cells` and `sums` begin with that of `first_batch`. `sums` is
-// batches × slices × kColumns × kWarp; for Reducer::per_gene it is the whole result itself.
-GQ_KERNEL(kThreads)
-add_genes(const Index* __restrict__ starts, const int* __restrict__ sizes,
+// batches × slices × kColumns × kWarp; for Reducer::per_gene it is the whole result itself, which if
+// `rough` holds a RoughAnswer for each gene and query.
+GQ_KERNEL(kThreads, 2)
+add_genes(const Index* __restrict__ starts, const int* __restrict__ sizes, const int* __restrict__ taxa,
           const unsigned* __restrict__ edge_words, const unsigned* __restrict__ clade_words,
           const int* __restrict__ spans, const int* __restrict__ chunk_spans,
           const double* __restrict__ weights, int first_gene, int end_gene, int slices,
           const int* __restrict__ batches, int batch_count, int first_batch, const int* __restrict__ cells,
-          const unsigned* __restrict__ masks, int positions, int reducer_number, Index queries,
+          const unsigned* __restrict__ masks, int positions, int reducer_number, int rough, Index queries,
           double* __restrict__ sums) {
   const Reducer reducer = Reducer(reducer_number);
-  const Forest<Clade> forest{
-      sizes, reinterpret_cast<const Edge<Number>*>(edge_words), reinterpret_cast<const Clade*>(clade_words),
-      reinterpret_cast<const Span*>(spans), reinterpret_cast<const Span*>(chunk_spans)};
+  const Forest<Clade> forest{sizes,
+                             taxa,
+                             reinterpret_cast<const Edge<Number>*>(edge_words),
+                             reinterpret_cast<const Clade*>(clade_words),
+                             reinterpret_cast<const Span*>(spans),
+                             reinterpret_cast<const Span*>(chunk_spans)};
   const int lane = threadIdx.x % kWarp, warps_each = min(slices, end_gene - first_gene);
   const Index warp = thread_number() / kWarp, row = warp / warps_each;
   if (row >= batch_count) return;
@@ -133,6 +143,10 @@ add_genes(const Index* __restrict__ starts, const int* __restrict__ sizes,
       double* own = sums + (number * slices + gene % slices) * kColumns * kWarp + lane;
       reduce(walk, reducer, weights[gene], own);
       if (kIsRough<Number>) own[kRoundings * kWarp] = fmax(own[kRoundings * kWarp], double(walk.roundings()));
+    } else if (query < queries && rough) {
+      RoughAnswer answer{{}, float(kIsRough<Number> ? walk.roundings() : 1)};
+      GQ_UNROLL for (int t = 0; t < GQ_TOPOLOGIES; ++t) answer.weights[t] = float(walk.total(t));
+      reinterpret_cast<RoughAnswer*>(sums)[gene * queries + query] = answer;
     } else if (query < queries) {
       GQ_UNROLL for (int t = 0; t < GQ_TOPOLOGIES; ++t) {
         sums[(gene * queries + query) * 3 + t] = double(walk.total(t));

@@ -302,7 +302,7 @@ def test_networks_families_and_many_taxa_are_weighed_as_such(monkeypatch):
     tree, network, families, many_taxa = weighed
     assert (tree.paths, many_taxa.paths) == (1, 0)
     assert network.sweeps > 3 * tree.sweeps and network.per_gene > tree.per_gene == 0
-    assert (families.sweeps, families.precise_sweeps) == (0, tree.sweeps)
+    assert (families.sweeps, families.precise_sweeps) == (tree.sweeps, 0)
 
 
 @pytest.mark.parametrize("placed", [False, True])

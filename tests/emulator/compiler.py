@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import subprocess
+import threading
 from functools import cache
 from pathlib import Path
 
@@ -56,7 +57,7 @@ def _build(code, flags):
     product = CACHE / (digest + (".o" if "-c" in flags else ""))
     if not product.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
-        unfinished = product.with_suffix(f".{os.getpid()}")
+        unfinished = product.with_suffix(f".{threading.get_native_id()}")
         command = [COMPILER, *COMMON, "-x", "c++", "-", "-x", "none", *flags, "-o", unfinished]
         result = subprocess.run(command, input=code.encode(), capture_output=True)
         if result.returncode:

@@ -26,13 +26,6 @@ AROUND_AB = Queries(
 )
 
 
-@pytest.fixture
-def backend(backend):
-    if backend.name == "cuda":
-        pytest.xfail("the CUDA kernels cannot take whole gene families")
-    return backend
-
-
 def read(lines, **options):
     text = "\n".join(lines)
     return gq.parse(text, map=species_map(text) or None, whole_families=True, support_scale="0-1", **options)

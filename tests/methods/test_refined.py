@@ -45,8 +45,7 @@ def slow_weight(genes, gene, paths, four, use_supports, use_lengths):
 
 @pytest.mark.parametrize("use_supports", [False, True])
 @pytest.mark.parametrize("use_lengths", [False, True])
-def test_score_follows_the_formula(use_supports, use_lengths, monkeypatch):
-    monkeypatch.setattr(refined, "_NODES_PER_BATCH", 40)
+def test_score_follows_the_formula(use_supports, use_lengths):
     genes = random_genes(9, 7, seed=1, missing=0.2, polytomy=0.25, weighted=True)
     tree = random_species_tree(9, seed=2)
     species_paths = edges_to_root(tree.parent, tree.taxon)

@@ -8,7 +8,7 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend, CpuKernels
-from gpuquartet.backends.queries import Queries, Reducer
+from gpuquartet.backends.queries import Queries
 from gpuquartet.methods import quartet
 from gpuquartet.methods.options import MethodOptions
 from gpuquartet.methods.search import replicates
@@ -53,7 +53,7 @@ def test_each_replicate_gets_its_own_sums(backend, room, monkeypatch):
     asked.append(Queries(order, np.ascontiguousarray(asked[0].ranges[:, [2, 0, 3, 1]])))
 
     def ask(own):
-        return [backend.to_host(own.group_quartets(queries, "hybrid", Reducer.SQUARED)) for queries in asked]
+        return [own.screen_quartets(queries, "hybrid")[:, :4] for queries in asked]
 
     weights = rng.poisson(1, (3, 6)).astype(float)
     alone = [ask(kernels.reweighted(row)) for row in weights]

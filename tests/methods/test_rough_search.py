@@ -10,6 +10,8 @@ from gpuquartet.methods.search.climb import NEAR, Reach, climb
 from gpuquartet.methods.search.escape import weak_patches
 from gpuquartet.methods.search.objective import Objective
 from gpuquartet.methods.search.planar import PlanarTree
+from gpuquartet.methods.search.replicates import search_together
+from gpuquartet.support.replicates import supported
 
 ERROR = 0.003
 
@@ -27,6 +29,9 @@ class RoughKernels(CpuKernels):
             rows[:, 4] = self.admitted
         return rows
 
+    def screen_quartets_under(self, queries, weighting, weights):
+        return np.stack([self.reweighted(row).screen_quartets(queries, weighting) for row in weights])
+
 
 def decisions(kernels, reach):
     objective = Objective(kernels, "hybrid")
@@ -43,3 +48,17 @@ def test_the_same_moves_from_the_same_queries(reach, seed):
     assert decisions(rough, reach) == expected
     rough.admitted = 0
     assert decisions(rough, reach) != expected
+
+
+def test_replicates_that_share_rough_answers_keep_the_same_branches():
+    genes, cpu = gq.simulate(taxa=6, genes=5, branch_length=0.05, seed=1).genes, CpuBackend(1)
+    weights = np.random.default_rng(0).poisson(1, (20, len(genes))).astype(float)
+    start, rough = PlanarTree.of(starting_tree(cpu.load(genes), "none")), RoughKernels(cpu, genes)
+
+    def search(kernels):
+        tree = climb(start, Objective(kernels, "none"), NEAR).species_tree()[0].unrooted()
+        return tree.splits(), supported(kernels, tree, "none").splits()
+
+    expected = search_together(search, cpu.load(genes), "none", weights)
+    assert any(len(kept) < len(found) for found, kept in expected)
+    assert search_together(search, rough, "none", weights) == expected

@@ -66,6 +66,10 @@ class GuardedKernels(Kernels):
         other._weighted = None
         return other
 
+    def recast(self, *arguments: Any) -> GuardedKernels:
+        loaded = self.backend.attempt(lambda place: self._on(place).recast(*arguments))
+        return GuardedKernels(self.backend, loaded.genes, loaded)
+
     def path_sums(self, *arguments: Any) -> tuple[Array, Array]:
         return self._fetched("path_sums", arguments)
 
@@ -77,6 +81,9 @@ class GuardedKernels(Kernels):
 
     def screen_quartets(self, *arguments: Any, **named: Any) -> NDArray[np.float64]:
         return self.backend.attempt(lambda place: self._on(place).screen_quartets(*arguments, **named))
+
+    def screen_quartets_under(self, *arguments: Any) -> NDArray[np.float64]:
+        return self.backend.attempt(lambda place: self._on(place).screen_quartets_under(*arguments))
 
     def report_quartets(self, *arguments: Any, **named: Any) -> NDArray[np.float64]:
         return self.backend.attempt(lambda place: self._on(place).report_quartets(*arguments, **named))

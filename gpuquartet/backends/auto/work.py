@@ -57,9 +57,9 @@ class Passes(NamedTuple):
 ANNOTATION = Passes(sweeps=2)
 SEARCH = Passes(paths=1, starts=1, sweeps=4)
 """On genes that mostly agree. Few or noisy genes take more sweeps."""
-SHARED_REPLICATE = Passes(precise_sweeps=0.1, per_gene=0.1)
+SHARED_REPLICATE = Passes(sweeps=0.1)
 """A search whose queries other replicates have mostly asked."""
-REPLICATE_SUPPORT = Passes(precise_sweeps=1)
+REPLICATE_SUPPORT = Passes(sweeps=1)
 """To find the branches that a replicate's genes favour."""
 GENE_FLOW = Passes(sweeps=25, per_gene=5)
 """What a network adds to its tree. It asks about 45 queries a branch, at half the usual cost."""

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.cuda.device import Device, count_devices, import_cupy
+from gpuquartet.backends.cuda.device import Device, ceil_div, count_devices, import_cupy
 from gpuquartet.backends.interface import Array, Backend, EdgeWeights, Kernels
-from gpuquartet.errors import BackendError
+from gpuquartet.backends.queries import Reducer
 from gpuquartet.threads import default_threads
 
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest
-    from gpuquartet.backends.queries import Queries, Reducer, Weighting
+    from gpuquartet.backends.queries import Queries, Weighting
+    from gpuquartet.backends.recasting import EdgeCosts
     from gpuquartet.trees.genes import GeneTrees
 
 T = TypeVar("T")
+
+_NODES_PER_LAUNCH = 2**25
 
 
 def device_names() -> list[str]:
@@ -52,8 +56,6 @@ class CudaBackend(Backend):
             return compute(self.device.cupy)
 
     def load(self, genes: GeneTrees) -> CudaKernels:
-        if genes.nodes.taxon.min() < -1:
-            raise BackendError("the CUDA kernels cannot take whole gene families")
         return CudaKernels(self, genes)
 
     def local_posterior(self, counts: Array, rate: float) -> Array:
@@ -97,6 +99,34 @@ class CudaKernels(Kernels):
         """The nodes, for a kernel that numbers genes from this one."""
         return self.nodes | {"starts": self.nodes["starts"][gene:]}
 
+    def with_scratch(self, numbers: int, run: Callable[[int, int, Array], None]) -> None:
+        """Call ``run(start, stop, scratch)`` over the genes, with so many integers for each node."""
+        starts, genes = self.genes.nodes.start, len(self.genes)
+
+        def take(start: int, stop: int) -> None:
+            run(start, stop, self.device.empty((int(starts[stop] - starts[start]), numbers), np.int32))
+
+        bytes_each = 4 * numbers * ceil_div(int(starts[-1]), genes)
+        self.device.in_batches(genes, bytes_each, self.genes_per_launch, take)
+
+    @property
+    def genes_per_launch(self) -> int:
+        """For a kernel that gives a gene one thread."""
+        return max(1, _NODES_PER_LAUNCH // self.genes.width)
+
+    def recast(self, costs: EdgeCosts) -> CudaKernels:
+        from gpuquartet.backends.cuda.recasting import recast_edges
+        from gpuquartet.backends.recasting import with_edges
+
+        other = copy.copy(self)
+        with self.device.current():
+            edges = recast_edges(self, costs)
+            other.nodes, other._derived = self.nodes | {"supports": edges[0], "lengths": edges[1]}, {}
+        # The host needs them for the starting trees of many taxa, and to take over from a failing GPU.
+        other.genes = with_edges(self.genes.reweighted(self.weight), *self.device.download(edges))
+        other.weight = other.genes.weight
+        return other
+
     def derived(self, name: str, make: Callable[[], T]) -> T:
         """A kernel's private form of the genes, made on first use and shared by reweighted copies."""
         if name not in self._derived:
@@ -115,10 +145,32 @@ class CudaKernels(Kernels):
         with self.device.current():
             return group_quartets(self, queries, weighting, reducer)
 
+    def group_quartets_under(
+        self,
+        queries: Queries,
+        weighting: Weighting,
+        weights: NDArray[np.float64],
+        reducer: Reducer = Reducer.SUM,
+    ) -> NDArray[np.float64]:
+        from gpuquartet.backends.cuda.products import WeightMatrix, sums_under
+
+        with self.device.current():
+            return sums_under(self, queries, weighting, WeightMatrix.of(self, weights))[
+                ..., : reducer.columns
+            ]
+
+    def screen_quartets_under(
+        self, queries: Queries, weighting: Weighting, weights: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        from gpuquartet.backends.cuda.screening import screen_quartets_under
+
+        with self.device.current():
+            return screen_quartets_under(self, queries, weighting, weights)
+
     def screen_quartets(
         self, queries: Queries, weighting: Weighting, precisely: bool = False
     ) -> NDArray[np.float64]:
-        from gpuquartet.backends.cuda.groups import screen_quartets
+        from gpuquartet.backends.cuda.screening import screen_quartets
 
         with self.device.current():
             if precisely:
@@ -128,7 +180,7 @@ class CudaKernels(Kernels):
     def report_quartets(
         self, queries: Queries, weighting: Weighting, reducer: Reducer
     ) -> NDArray[np.float64]:
-        from gpuquartet.backends.cuda.groups import report_quartets
+        from gpuquartet.backends.cuda.screening import report_quartets
 
         with self.device.current():
             return report_quartets(self, queries, weighting, reducer)

@@ -216,11 +216,13 @@ class Device:
         self._last_spare = int(self.free_bytes() * _SHARE_OF_FREE_MEMORY)
         return self._last_spare
 
-    def in_batches(self, count: int, bytes_each: int, most: int, run: Callable[[int, int], None]) -> None:
+    def in_batches(
+        self, count: int, bytes_each: int, most: int, run: Callable[[int, int], None], waits: bool = False
+    ) -> None:
         """Call ``run(start, stop)`` over ``count`` items, as many at a time as fit, but at most ``most``.
 
         A batch that runs out of memory is repeated at half the size, so ``run`` must allocate before it
-        changes anything.
+        changes anything. ``waits`` says that it waits for its own work.
         """
         size = max(1, min(count, most))
         # Asking the driver takes longer than a small batch does.
@@ -237,7 +239,7 @@ class Device:
                 size = (stop - start) // 2
                 continue
             start = stop
-            if start < count:
+            if start < count and not waits:
                 # Without this the whole job would be queued at once, and Ctrl-C would wait for it.
                 self.synchronize()
 

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from gpuquartet.backends.queries import Weighting
 
 _NUMBERS_IN_PLACEMENT = 5
-_NODES_PER_LAUNCH = 2**25
 
 
 class Forest:
@@ -29,14 +28,14 @@ class Forest:
         self.leaves = int(leaves.max())
         """The most in a gene."""
         self.tagged = bool(nodes.taxon.min() < -1)
-        """Whether the genes are compiled families, which hold a species many times."""
+        """Whether the genes are compiled families, which may hold a species many times."""
         if self.leaves >= (limit := 4 << code.constants["kSavedStates"]):
             raise BackendError(
                 f"the cuda back end takes genes of fewer than {limit} leaves; use {spelled('backend', 'cpu')}"
             )
         starts = np.append(0, np.cumsum(2 * leaves - 1, dtype=np.int64))
         self._genes, self._nodes = len(leaves), int(starts[-1])
-        self._genes_per_launch = max(1, _NODES_PER_LAUNCH // (2 * self.leaves))
+        self._genes_per_launch = kernels.genes_per_launch
         self._starts = device.upload(starts)
         self._sizes, self._taxa = (device.empty(self._nodes, np.int32) for _ in range(2))
         self._supports, self._lengths = (device.empty(self._nodes, np.float32) for _ in range(2))
@@ -44,10 +43,7 @@ class Forest:
         self._weighed: dict[Walk, dict[str, Array]] = {}
         self._located: tuple[NDArray[np.int32], dict[str, Array]] | None = None
 
-        def lay_out(start: int, stop: int) -> None:
-            places = device.empty(
-                (int(nodes.start[stop] - nodes.start[start]), _NUMBERS_IN_PLACEMENT), np.int32
-            )
+        def lay_out(start: int, stop: int, places: Array) -> None:
             device.launch_each(
                 code, "lay_out_genes", stop - start,
                 **kernels.nodes_from(start), genes=stop - start, places=places,
@@ -55,8 +51,11 @@ class Forest:
                 binary_supports=self._supports, binary_lengths=self._lengths,
             )  # fmt: skip
 
-        bytes_each = 4 * _NUMBERS_IN_PLACEMENT * ceil_div(len(nodes.taxon), self._genes)
-        device.in_batches(self._genes, bytes_each, self._genes_per_launch, lay_out)
+        kernels.with_scratch(_NUMBERS_IN_PLACEMENT, lay_out)
+
+    @classmethod
+    def of(cls, kernels: CudaKernels) -> Forest:
+        return kernels.derived("forest", lambda: cls(kernels))
 
     def weighed(self, walk: Walk, weighting: Weighting) -> dict[str, Array]:
         """The genes as a walk reads them. Those of the last weighting are kept: calls come in series."""
@@ -65,6 +64,8 @@ class Forest:
         kept = self._weighed
         if walk not in kept:
             arrays = {
+                "sizes": self._sizes,
+                "taxa": self._taxa,
                 "edge_words": self._device.empty((self._nodes, 2 * walk.words), np.uint32),
                 "clade_words": self._device.empty(
                     (self._nodes, walk.numbers_in_clade * walk.words), np.uint32
@@ -74,11 +75,11 @@ class Forest:
                 count = min(self._genes_per_launch, self._genes - start)
                 self._device.launch_each(
                     program(walk.name), "weigh_genes", count,
-                    starts=self._starts[start:], sizes=self._sizes, supports=self._supports,
-                    lengths=self._lengths, genes=count, use_support=weighting in ("hybrid", "support"),
+                    starts=self._starts[start:], supports=self._supports, lengths=self._lengths, genes=count,
+                    use_support=weighting in ("hybrid", "support"),
                     use_length=weighting in ("hybrid", "length"), **arrays,
                 )  # fmt: skip
-            kept[walk] = {"starts": self._starts, "sizes": self._sizes, **arrays}
+            kept[walk] = {"starts": self._starts, **arrays}
         return kept[walk]
 
     def spans(self, order: NDArray[np.int32], positions: Array) -> dict[str, Array]:

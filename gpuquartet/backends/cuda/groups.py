@@ -19,23 +19,13 @@ if TYPE_CHECKING:
     from gpuquartet.backends.interface import Array
 
 # Several waves on the largest cards. It fixes the order of additions, so it must not depend on the card.
-_WARPS_WANTED = 8192
+WARPS_WANTED = 8192
 _MOST_BATCHES = 8192
 # Of whole genes, in the slowest arithmetic. Restriction leaves far fewer, so launches grow while they prove
 # short.
 _SAFE_NODES_PER_LAUNCH = 2**23
 _MOST_NODES_PER_LAUNCH = 2**28
 _TIMES_QUICKER = {"float": 8, "unsigned": 8, "Count": 2, "double": 1}
-
-_ROUNDING = 2.0**-24
-_LEAST_FLOAT = 2.0**-126
-_OPERATIONS_PER_ROUNDING = 64
-# Bounds for the worst case, beyond which a query is asked again in float64. Roundings mostly cancel, within
-# a gene and between genes, so true errors are some hundred times smaller.
-_MOST_SCREENING_ERROR = 1e-2
-_MOST_REPORTING_ERROR = 5e-5
-# Fewer cancel less, and cost little in float64.
-_FEWEST_GENES_TO_REPORT_ROUGHLY = 256
 
 
 def group_quartets(
@@ -45,10 +35,11 @@ def group_quartets(
     device, genes, steps = kernels.device, len(kernels.genes), program("group_steps")
     lanes, columns = steps.constants["kWarp"], steps.constants["kColumns"]
     per_gene = reducer == Reducer.PER_GENE
-    result = device.empty((genes, len(queries), 3) if per_gene else (len(queries), reducer.columns + rough))
+    shape = (genes, len(queries), 3 + rough) if per_gene else (len(queries), reducer.columns + rough)
+    result = device.empty(shape, np.float32 if per_gene and rough else np.float64)
     if not len(queries):
         return result
-    forest, positions = _forest(kernels), len(kernels.genes.individuals)
+    forest, positions = Forest.of(kernels), len(kernels.genes.individuals)
     position_of = np.argsort(queries.order).astype(np.int32)
     if not np.array_equal(queries.order[position_of], np.arange(positions)):
         raise ValueError("a leaf order must hold every individual once")
@@ -62,11 +53,11 @@ def group_quartets(
     )  # fmt: skip
     spans = forest.spans(queries.order, plan["positions"])
     weighed = {walk: forest.weighed(walk, weighting) for walk in batches}
-    slices = min(genes, ceil_div(_WARPS_WANTED, len(ways)))
+    slices = min(genes, ceil_div(WARPS_WANTED, len(ways)))
 
     def evaluate(start: int, stop: int) -> None:
         cells = device.empty((stop - start, positions, 2), np.int32)
-        sums = result if per_gene else device.zeros((stop - start, slices, columns, lanes))
+        sums = result.view(np.float64) if per_gene else device.zeros((stop - start, slices, columns, lanes))
         device.launch_each(
             steps, "fill_cells", (stop - start) * positions,
             runs=plan["runs"], first_runs=plan["first_runs"][start:], batches=stop - start,
@@ -75,7 +66,7 @@ def group_quartets(
         common = {
             "weights": kernels.device_weight, "slices": slices, "first_batch": start, "cells": cells,
             "masks": plan["masks"], "positions": positions, "reducer_number": int(reducer),
-            "queries": len(queries), "sums": sums, **spans,
+            "rough": rough, "queries": len(queries), "sums": sums, **spans,
         }  # fmt: skip
         for walk, numbers in batches.items():
             first, end = np.searchsorted(numbers, [start, stop]).tolist()
@@ -85,68 +76,21 @@ def group_quartets(
                 safe, most = _SAFE_NODES_PER_LAUNCH // nodes, _MOST_NODES_PER_LAUNCH // nodes
                 device.in_short_launches(genes, safe, most, partial(_add_genes, device, walk, arguments))
         if not per_gene:
-            rows = result[start * lanes : stop * lanes]
-            device.launch_each(
-                steps, "add_slices", (stop - start) * columns * lanes,
-                sums=sums, slices=slices, queries=len(rows), columns=reducer.columns, rough=rough,
-                result=rows,
-            )  # fmt: skip
+            add_slices(device, sums, slices, reducer.columns, result[start * lanes : stop * lanes])
 
     device.in_batches(len(ways), 8 * (positions + slices * columns * lanes), _MOST_BATCHES, evaluate)
     return result
 
 
-def screen_quartets(kernels: CudaKernels, queries: Queries, weighting: Weighting) -> NDArray[np.float64]:
-    rows = _rough_rows(kernels, queries, weighting, Reducer.SQUARED)
-    return _settled(kernels, queries, weighting, Reducer.SQUARED, rows, rows[:, -1] > _MOST_SCREENING_ERROR)
-
-
-def report_quartets(
-    kernels: CudaKernels, queries: Queries, weighting: Weighting, reducer: Reducer
-) -> NDArray[np.float64]:
-    if len(kernels.genes) < _FEWEST_GENES_TO_REPORT_ROUGHLY:
-        return kernels.device.download(group_quartets(kernels, queries, weighting, reducer))
-    rows = _rough_rows(kernels, queries, weighting, reducer)
-    doubtful = rows[:, -1] > _MOST_REPORTING_ERROR
-    if reducer != Reducer.FIRST:
-        doubtful |= abs(rows[:, 0] - rows[:, 1:3].max(axis=1)) < rows[:, -1] * rows[:, :3].sum(axis=1)
-    return _settled(kernels, queries, weighting, reducer, rows, doubtful)[:, :-1]
-
-
-def _rough_rows(
-    kernels: CudaKernels, queries: Queries, weighting: Weighting, reducer: Reducer
-) -> NDArray[np.float64]:
-    """On the host: the reducer's columns, and the bound on their error that ``screen_quartets`` defines."""
-    rows = kernels.device.download(group_quartets(kernels, queries, weighting, reducer, rough=True))
-    roundings = rows[:, -1]
-    if roundings.any():
-        # A result below the least float becomes zero, and might have been multiplied by every other leaf. The
-        # bound has room for that only if it is within one rounding of the sum.
-        most_flushed = _LEAST_FLOAT * _forest(kernels).leaves ** 4 * kernels.weight.sum()
-        sums = rows[:, : min(3, reducer.columns)].sum(axis=1)
-        faint = sums * _ROUNDING < most_flushed * _OPERATIONS_PER_ROUNDING * roundings
-        rows[:, -1] = np.where(faint, 1, np.expm1(roundings * _ROUNDING))
-    return rows
-
-
-def _settled(
-    kernels: CudaKernels,
-    queries: Queries,
-    weighting: Weighting,
-    reducer: Reducer,
-    rows: NDArray[np.float64],
-    doubtful: NDArray[np.bool_],
-) -> NDArray[np.float64]:
-    if len(again := np.flatnonzero(doubtful)):
-        rows[again, :-1] = kernels.device.download(
-            group_quartets(kernels, queries[again], weighting, reducer)
-        )
-        rows[again, -1] = 0
-    return rows
-
-
-def _forest(kernels: CudaKernels) -> Forest:
-    return kernels.derived("forest", lambda: Forest(kernels))
+def add_slices(device: Device, sums: Array, slices: int, columns: int, rows: Array) -> None:
+    """Fill ``rows`` with so many columns of the slices' sums, and any further one with the most roundings."""
+    steps = program("group_steps")
+    lanes = steps.constants["kWarp"]
+    device.launch_each(
+        steps, "add_slices", ceil_div(len(rows), lanes) * lanes * steps.constants["kColumns"],
+        sums=sums, slices=slices, queries=len(rows), columns=columns, rough=rows.shape[1] > columns,
+        result=rows,
+    )  # fmt: skip
 
 
 def _by_walk(

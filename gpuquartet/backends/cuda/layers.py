@@ -12,8 +12,6 @@ from gpuquartet.backends.cuda.programs import program
 if TYPE_CHECKING:
     from gpuquartet.backends.cuda import CudaKernels
 
-_NODES_PER_LAUNCH = 2**25
-
 
 class Layers:
     """Layer r of a gene holds the r-th leaf of each species. A task is an ordered pair of a gene's layers.
@@ -53,5 +51,5 @@ def _count_layers(kernels: CudaKernels) -> NDArray[np.int64]:
             layers=counts[start:],
         )  # fmt: skip
 
-    device.in_batches(len(genes), 4 * species, _NODES_PER_LAUNCH // genes.width, count)
+    device.in_batches(len(genes), 4 * species, kernels.genes_per_launch, count)
     return device.download(counts).astype(np.int64)

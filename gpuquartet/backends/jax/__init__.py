@@ -14,12 +14,13 @@ from gpuquartet.backends.interface import Array, Backend, EdgeWeights, Kernels
 from gpuquartet.backends.jax import counts, groups, paths, posterior
 from gpuquartet.backends.jax.placed import JaxGenes
 from gpuquartet.backends.jax.width import in_64_bits, upload, wide
+from gpuquartet.backends.queries import Reducer
 from gpuquartet.errors import BackendError
 from gpuquartet.threads import default_threads
 
 if TYPE_CHECKING:
     from gpuquartet.backends.count_requests import CountRequest
-    from gpuquartet.backends.queries import Queries, Reducer, Weighting
+    from gpuquartet.backends.queries import Queries, Weighting
     from gpuquartet.trees.genes import GeneTrees
 
 Form = TypeVar("Form")
@@ -102,6 +103,16 @@ class JaxKernels(Kernels):
     def group_quartets(self, queries: Queries, weighting: Weighting, reducer: Reducer) -> Array:
         with wide(self.backend.device):
             return groups.group_quartets(self, queries, weighting, reducer)
+
+    def group_quartets_under(
+        self,
+        queries: Queries,
+        weighting: Weighting,
+        weights: NDArray[np.float64],
+        reducer: Reducer = Reducer.SUM,
+    ) -> NDArray[np.float64]:
+        with wide(self.backend.device):
+            return groups.sums_under(self, queries, weighting, weights)[..., : reducer.columns]
 
     def quartet_counts(self, request: CountRequest) -> Array:
         with wide(self.backend.device):

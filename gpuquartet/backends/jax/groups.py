@@ -7,6 +7,7 @@ confirmed pairs with a third leaf attached, from either of the two other groups 
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -39,6 +40,44 @@ _STATE = 28
 
 
 def group_quartets(kernels: JaxKernels, queries: Queries, weighting: Weighting, reducer: Reducer) -> Array:
+    per_gene = reducer == Reducer.PER_GENE
+    result = np.zeros((len(kernels.genes), len(queries), 3) if per_gene else (len(queries), reducer.columns))
+    for rows, batch, part in _tiles(kernels, queries, weighting, reducer):
+        if per_gene:
+            result[batch.genes, rows] = part[: len(batch.genes)]
+        else:
+            result[rows] += part
+    return jax.device_put(result)
+
+
+def sums_under(
+    kernels: JaxKernels, queries: Queries, weighting: Weighting, weights: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Rows × queries × the sums of ``Reducer.SQUARED``. The genes' own answers never leave the device."""
+    matrices = {
+        id(batch): jax.device_put(padded(weights[:, batch.genes], (len(weights), len(batch.joins.present))))
+        for batch in kernels.form(schedule_joins)
+    }
+    result = np.zeros((len(weights), len(queries), 4))
+    for rows, _, part in _tiles(
+        kernels, queries, weighting, Reducer.PER_GENE, lambda batch, tile: _product(matrices[id(batch)], tile)
+    ):
+        result[:, rows] += part
+    return result
+
+
+@jax.jit
+def _product(weights: Array, answers: Array) -> Array:
+    return jnp.tensordot(weights, jnp.concatenate([answers, answers.sum(2, keepdims=True) ** 2], axis=2), 1)
+
+
+def _tiles(
+    kernels: JaxKernels,
+    queries: Queries,
+    weighting: Weighting,
+    reducer: Reducer,
+    finish: Callable[[Batch, Array], Array] = lambda batch, tile: tile,
+) -> Iterator[tuple[slice, Batch, NDArray[np.float64]]]:
     """Tiles have one shape, and are put together on the host: a search never compiles again."""
     genes, backend = kernels.genes, kernels.backend
     batches = kernels.form(schedule_joins)
@@ -56,19 +95,13 @@ def group_quartets(kernels: JaxKernels, queries: Queries, weighting: Weighting, 
         weights = padded(weight[batch.genes], (len(batch.joins.present),))
         with wide(backend.device):
             reduced = weigh_tile(batch.joins, leaves, weights, *uses, batch.lanes, batch.depth)[reducer]
-            return np.asarray(reduced)[..., : len(queries) - first, :]
+            return np.asarray(finish(batch, reduced))[..., : len(queries) - first, :]
 
     tasks = [(first, batch) for first in range(0, len(queries), tile) for batch in batches]
-    per_gene = reducer == Reducer.PER_GENE
-    result = np.zeros((len(genes), len(queries), 3) if per_gene else (len(queries), reducer.columns))
     # XLA does not divide work this small among processors. A GPU has memory for one tile at a time.
     with ThreadPoolExecutor(backend.threads if backend.on_cpu else 1) as pool:
         for (first, batch), part in zip(tasks, pool.map(weigh, tasks), strict=True):
-            if per_gene:
-                result[batch.genes, first : first + tile] = part[: len(batch.genes)]
-            else:
-                result[first : first + tile] += part
-    return jax.device_put(result)
+            yield slice(first, first + tile), batch, part
 
 
 class Leaves(NamedTuple):

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquartet.backends.queries import Queries, Reducer, Weighting
+from gpuquartet.backends.queries import Queries, Weighting
 from gpuquartet.methods.search.objective import taxon_hashes
 from gpuquartet.methods.search.turns import Turns
 
 if TYPE_CHECKING:
-    from gpuquartet.backends.interface import Array, Kernels
+    from gpuquartet.backends.interface import Kernels
     from gpuquartet.trees.species import SpeciesTree
 
 _BYTES_OF_ANSWERS = 256 << 20
@@ -41,7 +41,7 @@ def search_together(
 
 
 class _Replicate:
-    """Reweighted kernels, except that sums over genes come from the shared answers."""
+    """Reweighted kernels, except that screened sums come from the shared answers."""
 
     def __init__(self, kernels: Kernels, shared: _SharedAnswers, row: int) -> None:
         self._kernels, self._shared, self._row = kernels, shared, row
@@ -50,24 +50,19 @@ class _Replicate:
         self._shared.turns.check()
         return getattr(self._kernels, name)
 
-    def group_quartets(self, queries: Queries, weighting: Weighting, reducer: Reducer) -> Array:
-        if reducer not in (Reducer.SUM, Reducer.SQUARED) or weighting != self._shared.weighting:
-            return self._kernels.group_quartets(queries, weighting, reducer)
-        sums, known = self._shared.ask(queries, self._row)
-        sums = sums[:, : reducer.columns]
-        if not known.all():
-            alone = self._kernels.group_quartets(queries[np.flatnonzero(~known)], weighting, reducer)
-            sums[~known] = self._kernels.backend.to_host(alone)
-        return sums
-
-    def screen_quartets(self, queries: Queries, weighting: Weighting, precisely: bool = False) -> Array:
-        return np.column_stack(
-            [self.group_quartets(queries, weighting, Reducer.SQUARED), np.zeros(len(queries))]
-        )
+    def screen_quartets(
+        self, queries: Queries, weighting: Weighting, precisely: bool = False
+    ) -> NDArray[np.float64]:
+        if weighting != self._shared.weighting:
+            return self._kernels.screen_quartets(queries, weighting, precisely)
+        rows, known = self._shared.ask(queries, self._row)
+        if len(alone := np.flatnonzero(~known | (precisely & (rows[:, 4] > 0)))):
+            rows[alone] = self._kernels.screen_quartets(queries[alone], weighting, precisely)
+        return rows
 
 
 class _SharedAnswers:
-    """Every replicate's sums for each query, kept with its groups in the order of their hashes."""
+    """Every replicate's screened sums for each query, kept with its groups in the order of their hashes."""
 
     def __init__(self, kernels: Kernels, weighting: Weighting, weights: NDArray[np.float64]) -> None:
         self.kernels, self.weighting, self.weights = kernels, weighting, weights
@@ -75,7 +70,7 @@ class _SharedAnswers:
         self._hashes = taxon_hashes(len(kernels.species_of))
         self._order: NDArray[np.int32] | None = None
         self._rows: dict[int, int] = {}
-        self._sums = np.empty((_BYTES_OF_ANSWERS // (32 * len(weights)), len(weights), 4))
+        self._sums = np.empty((_BYTES_OF_ANSWERS // (40 * len(weights)), len(weights), 5))
         self._pending: list[NDArray[np.int32]] = []
 
     def ask(self, queries: Queries, replicate: int) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
@@ -105,7 +100,7 @@ class _SharedAnswers:
 
         # Topology t pairs the first group with group t + 1, wherever the hashes have put the two.
         place = np.argsort(by_hash, axis=1)
-        columns = np.column_stack([(place[:, :1] ^ place[:, 1:]) - 1, np.full(len(rows), 3)])
+        columns = np.column_stack([(place[:, :1] ^ place[:, 1:]) - 1, np.tile([3, 4], (len(rows), 1))])
         return self._sums[np.maximum(rows, 0)[:, None], replicate, columns], rows >= 0
 
     def answer_pending(self) -> None:
@@ -117,7 +112,7 @@ class _SharedAnswers:
         walk = np.argsort(ranges[np.arange(len(ranges)), smallest, 0, 0], kind="stable")
         arcs = 1 << int(np.count_nonzero(ranges[..., 1], axis=2).max() - 1).bit_length()
         queries = Queries(self._order, np.ascontiguousarray(ranges[walk, :, :arcs]))
-        sums = self.kernels.group_quartets_under(queries, self.weighting, self.weights, Reducer.SQUARED)
+        sums = self.kernels.screen_quartets_under(queries, self.weighting, self.weights)
         self._sums[len(self._rows) - len(ranges) + walk] = sums.transpose(1, 0, 2)
 
 

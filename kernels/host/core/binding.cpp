@@ -1,10 +1,12 @@
-// The extension module itself, and what the back ends share: reducers, and the plans of group_quartets.
+// The extension module itself, and what the back ends share: reducers, recast edges, and the plans of
+// group_quartets.
 #include "host/core/binding.hpp"
 
 #include <chrono>
 #include "common/reducers.hpp"
 #include "cpu/groups.hpp"
 #include "host/core/parallel.hpp"
+#include "host/core/recasting.hpp"
 #include "host/core/schedule.hpp"
 #include "host/core/warp_plan.hpp"
 
@@ -39,6 +41,8 @@ void bind_core(nb::module_ module) {
 
   nb::class_<Schedule>(module, "Schedule")
       .def("__init__", &make_schedule, "genes"_a, "use_support"_a, "use_length"_a, "threads"_a);
+  module.def("recast_edges", &recast_edges, "genes"_a, "use_supports"_a, "use_lengths"_a, "node_cost"_a,
+             "length_cost"_a, "negligible_length"_a, "supports"_a, "lengths"_a, "threads"_a, WithoutGil());
   module.def("plan_batches", &plan_batches, "ranges"_a, "positions"_a, WithoutGil());
 }
 

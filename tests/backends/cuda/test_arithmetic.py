@@ -8,7 +8,7 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend
-from gpuquartet.backends.cuda import groups
+from gpuquartet.backends.cuda import groups, screening
 from gpuquartet.backends.queries import Queries, Reducer
 from tests.backends.cuda.workloads import queries_along
 from tests.generators.random_trees import Node, random_genes, to_genes
@@ -56,6 +56,33 @@ def test_screening_is_within_its_bound(cuda, genes):
     assert error.max() < 1e-3
 
 
+MANY = random_genes(8, 300, seed=5, missing=0.2)
+
+
+@pytest.mark.parametrize(
+    ("genes", "weighting", "scales", "rough"),
+    [
+        (MANY, "hybrid", [1], True),
+        (MANY, "none", [1e60], True),
+        # The squares of the answers underflow; then the answers do; then a light row's weights would.
+        (with_edges(MANY, 0.5, 14), "hybrid", [1], False),
+        (with_edges(MANY, 0.5, 40), "hybrid", [1], False),
+        (MANY, "hybrid", [1e-50, 1], False),
+    ],
+)
+def test_products_are_within_their_bound(cuda, monkeypatch, genes, weighting, scales, rough):
+    # Two slices for three runs of genes.
+    monkeypatch.setattr(groups, "WARPS_WANTED", 3)
+    weights = np.random.default_rng(0).poisson(1, (10, len(genes))) * np.resize(scales, 10)[:, None] / 3
+    queries = queries_along(np.arange(8), 9, 0)
+    rows = cuda.load(genes).screen_quartets_under(queries, weighting, weights)
+    true = CpuBackend().load(genes).group_quartets_under(queries, weighting, weights, Reducer.SQUARED)
+    off, error = abs(rows[..., :4] - true), rows[..., 4] + 1e-13
+    assert (off[..., :3].sum(axis=2) <= error * true[..., :3].sum(axis=2)).all()
+    assert (off[..., 3] <= 3 * error * true[..., 3]).all()
+    assert error.max() < 1e-4 and (rows[..., 4] > 0).all() == rough
+
+
 def test_only_weights_within_the_range_of_float32_are_rough(cuda):
     assert (screened_and_true(cuda, with_edges(CATERPILLAR, 0.5, 0.01))[1] > 0).all()
     assert not screened_and_true(cuda, with_edges(RANDOM, 0.5, 30))[1].any()
@@ -69,7 +96,7 @@ def test_reports_keep_six_digits_on_caterpillars_with_equal_edges(
     cuda, monkeypatch, support, length, reducer
 ):
     genes = with_edges(random_genes(180, 32, seed=2, caterpillar=True), support, length)
-    monkeypatch.setattr(groups, "_FEWEST_GENES_TO_REPORT_ROUGHLY", 32)
+    monkeypatch.setattr(screening, "_FEWEST_GENES_TO_REPORT_ROUGHLY", 32)
     queries = queries_along(np.arange(len(genes.individuals)), 40, 40 * (reducer == Reducer.FIRST))
     found, true = (
         each.load(genes).report_quartets(queries, "hybrid", reducer) for each in (cuda, CpuBackend())
@@ -80,7 +107,7 @@ def test_reports_keep_six_digits_on_caterpillars_with_equal_edges(
 
 
 def test_a_reported_tie_is_settled(cuda, monkeypatch):
-    monkeypatch.setattr(groups, "_FEWEST_GENES_TO_REPORT_ROUGHLY", 0)
+    monkeypatch.setattr(screening, "_FEWEST_GENES_TO_REPORT_ROUGHLY", 0)
     genes = gq.parse("((A:.1,B:.2)1:1,C:.3,D:.7); ((A:.1,C:.7)1:1,B:.2,D:.3);")
     query = Queries(np.arange(4, dtype=np.int32), np.array([[[[leaf, 1]] for leaf in range(4)]], np.int32))
     found = cuda.load(genes).report_quartets(query, "hybrid", Reducer.SUM)
@@ -99,6 +126,8 @@ def test_four_large_clades(cuda, each):
     assert cuda.to_host(kernels.group_quartets(query, "none", Reducer.SUM)).tolist() == [[each**4, 0, 0]]
     rough = kernels.screen_quartets(query, "hybrid")[0]
     assert rough[:4] == pytest.approx([each**4, 0, 0, each**8], rel=1e-6) and 0 < rough[4] < 1e-5
+    under = kernels.screen_quartets_under(query, "hybrid", np.array([[3.0]]))[0, 0]
+    assert under[:4] == pytest.approx(3 * rough[:4], rel=1e-6)
 
 
 @pytest.mark.parametrize("edges", ["count", "support", "length"])

@@ -29,7 +29,7 @@ def test_compiles_without_spills(name, architecture):
 
 
 def test_a_spill_would_be_seen():
-    source = program("groups_disjoint_double").source.replace("GQ_KERNEL(kThreads)", "GQ_KERNEL(1024, 2)")
+    source = program("groups_disjoint_double").source.replace("GQ_KERNEL(kThreads, 2)", "GQ_KERNEL(1024, 2)")
     assert compile_for(source, 80).kernels["add_genes"].spilled_bytes > 0
 
 

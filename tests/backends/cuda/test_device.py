@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ HUNGRY = {
     "groups": (GENES, workloads.groups(Reducer.SUM, "hybrid", count=130, overlapping=5), 0.7),
     "counts": (GENES, WORKLOADS["counts summed"], 0.5),
     "individuals": (random_genes(8, 200, seed=3, individuals=3), WORKLOADS["counts smoothed"], 0.5),
+    "products": (GENES, workloads.under(False, count=130), 0.7),
     "chosen": (GENES, WORKLOADS["counts chosen"], 0.7),
 }
 
@@ -75,6 +77,22 @@ def test_a_repeated_call_moves_nothing_that_grows_with_the_genes(name):
         assert gpu.downloads == 0
         moved.append(gpu.uploaded - before)
     assert moved[0] == moved[1]
+
+
+def test_a_round_of_a_search_is_one_upload_five_launches_and_one_download():
+    genes, rng = random_genes(40, 20, seed=1), np.random.default_rng(0)
+    weights = rng.poisson(2, (3, len(genes))).astype(float)
+    with emulated_gpu() as gpu:
+        kernels = CudaBackend().load(genes)
+        for screen, launches in [
+            (kernels.screen_quartets, 5),
+            (partial(kernels.screen_quartets_under, weights=weights), 6),
+        ]:
+            for _ in range(2):
+                gpu.uploads = gpu.waits = gpu.memory_queries = 0
+                gpu.launches.clear()
+                screen(workloads.queries_along(rng.permutation(40), 70, 0), "hybrid")
+            assert (gpu.uploads, len(gpu.launches), gpu.waits, gpu.memory_queries) == (1, launches, 1, 0)
 
 
 @pytest.mark.parametrize(("taxa", "count"), [(15, 5000), (5000, 300)])

@@ -7,10 +7,12 @@ import pytest
 from gpuquartet.backends.cuda import CudaBackend
 from gpuquartet.backends.cuda.programs import program, program_names
 from tests.backends.cuda import workloads
-from tests.backends.cuda.workloads import WORKLOADS, run
+from tests.backends.cuda.workloads import FETCHING, WORKLOADS, run
 from tests.emulator import emulated_gpu
 from tests.emulator.sanitizers import findings
 from tests.generators.random_trees import random_genes
+
+EVERY_CALL = [*WORKLOADS.values(), *FETCHING.values()]
 
 
 def launches_of(*cases):
@@ -29,7 +31,7 @@ def small():
     across_tiles = [workloads.paths("length"), WORKLOADS["counts anchored"], WORKLOADS["groups summed"]]
     # So many quartets need 64 bits.
     huge = random_genes(1028, 1, seed=5), [lambda kernels: workloads.unfolded(kernels, "none")]
-    return launches_of((ragged, WORKLOADS.values()), (wide, across_tiles), huge)
+    return launches_of((ragged, EVERY_CALL), (wide, across_tiles), huge)
 
 
 @pytest.fixture(scope="module")
@@ -37,9 +39,7 @@ def larger():
     ragged = random_genes(9, 40, seed=5, missing=0.4, polytomy=0.3, individuals=3, weighted=True)
     deep = random_genes(530, 1, seed=6, caterpillar=True)
     cheap = [call for name, call in WORKLOADS.items() if name not in ("counts smoothed", "counts summed")]
-    return launches_of(
-        (ragged, WORKLOADS.values()), (random_genes(4, 1, 0), WORKLOADS.values()), (deep, cheap)
-    )
+    return launches_of((ragged, EVERY_CALL), (random_genes(4, 1, 0), EVERY_CALL), (deep, cheap))
 
 
 def within(launches, name):

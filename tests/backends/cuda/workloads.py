@@ -9,6 +9,7 @@ from gpuquartet.backends.cuda import CudaKernels
 from gpuquartet.backends.cuda.groups import group_quartets
 from gpuquartet.backends.cuda.programs import program
 from gpuquartet.backends.queries import Queries, Reducer
+from gpuquartet.backends.recasting import EdgeCosts
 from tests.generators.random_trees import Node, to_genes
 
 
@@ -78,6 +79,23 @@ def chosen(rows):
     return call
 
 
+def under(screened, count=40):
+    """Rows of weights that overfill a tile."""
+
+    def call(kernels):
+        queries = queries_along(np.arange(len(kernels.genes.individuals)), count, 3 * (not screened))
+        weights = np.random.default_rng(0).poisson(1, (9, len(kernels.genes))) * kernels.weight
+        if screened:
+            return kernels.screen_quartets_under(queries, "hybrid", weights)[..., :4]
+        return kernels.group_quartets_under(queries, "hybrid", weights, Reducer.SQUARED)
+
+    return call
+
+
+def recast(kernels):
+    return groups(Reducer.SUM, "hybrid")(kernels.recast(EdgeCosts(True, True, 0.35, 0.15, 0.1)))
+
+
 def posteriors(kernels):
     frequencies = np.random.default_rng(0).exponential(50, (70, 3))
     return kernels.backend.local_posterior(kernels.backend.from_host(frequencies), 0.5)
@@ -101,6 +119,10 @@ WORKLOADS = {
     "counts chosen": chosen(30),
     "posteriors": posteriors,
 }
+
+
+# These end on the host.
+FETCHING = {"products": under(False), "products rough": under(True), "recast": recast}
 
 
 def run(backend, genes, call):
