@@ -26,8 +26,10 @@ def group_quartets(
 ) -> NDArray[np.float64]:
     schedule = _schedule(kernels, weighting)
     results = []
-    for first in range(0, max(len(queries), 1), QUERIES_PER_CALL):
-        chunk = queries[first : first + QUERIES_PER_CALL]
+    # Each call reads the whole genes, so calls of a fixed size would make a sweep quadratic in the taxa.
+    at_once = max(QUERIES_PER_CALL, len(queries.order) // 2)
+    for first in range(0, max(len(queries), 1), at_once):
+        chunk = queries[first : first + at_once]
         results.append(
             _gpuquartet.cpu.group_quartets(
                 schedule,
