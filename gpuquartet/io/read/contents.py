@@ -25,7 +25,7 @@ _TREE_LIKE = rb"""(?ix) [(,] \s* (\[[^\]]{0,999}\]\s*)? \( | begin\s+trees
 
 def may_hold_trees(source: Source, among_others: bool) -> bool:
     """Whether to scan a file. One given alone gets the benefit of the doubt, and so a precise error."""
-    head = source.data[:_HEAD_BYTES].lstrip()
+    head = source.data if source.data.startswith(b"(") else source.data[:_HEAD_BYTES].lstrip()
     if head.startswith(b"("):
         return True
     if not head or is_binary(head) or re.match(_FASTA, head):

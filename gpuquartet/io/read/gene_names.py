@@ -21,10 +21,11 @@ def name_genes(scanned: Scanned, files: list[File], repeating: NDArray[np.bool_]
     counts = np.bincount(sources, minlength=len(files)).tolist()
     # The runs of one locus are numbered through.
     stems, earlier = file_stems(files), Counter[str]()
-    before = []
-    for stem, file, count in zip(stems, files, counts, strict=True):
-        before.append(earlier[stem])
-        earlier[stem] += count if file.role == SAMPLES else 0
+    before = [0] * len(files)
+    for source, file in enumerate(files):
+        if file.role == SAMPLES:
+            before[source] = earlier[stems[source]]
+            earlier[stems[source]] += counts[source]
     names = [
         stems[source] if counts[source] == number == 1 else f"{stems[source]}_{before[source] + number}"
         for source, number in zip(sources, scanned.number.tolist(), strict=True)
@@ -47,5 +48,10 @@ def name_genes(scanned: Scanned, files: list[File], repeating: NDArray[np.bool_]
 
 def file_stems(files: list[File]) -> list[str]:
     """Files of one name in different folders keep their folders."""
+    if len({file.folder for file in files}) == 1:
+        return [file.stem for file in files]
     folders = Counter(stem for _, stem in {(file.folder, file.stem) for file in files})
-    return [f"{folder}/{stem}" if folder and folders[stem] > 1 else stem for folder, stem, _ in files]
+    return [
+        f"{file.folder}/{file.stem}" if file.folder and folders[file.stem] > 1 else file.stem
+        for file in files
+    ]

@@ -48,7 +48,7 @@ def assemble(
     With ``replicates``, each file holds trees of one gene, among which repeats are normal, and nothing is
     excluded yet.
     """
-    files = [described(text.name) if text.is_file else File("", "gene", None) for text in scanned.sources]
+    files = [described(text.name) if text.is_file else File() for text in scanned.sources]
     check_loci_once(scanned, files, notes)
     locus = np.zeros(len(scanned), np.intp) if replicates else sampled_loci(scanned, files, notes)
     spare = second_consensus(scanned) | (False if replicates else gathered_again(scanned, notes))

@@ -273,7 +273,12 @@ def _refuse_for_table(options: Iterable[str], name: str) -> None:
 def _is_table(source: Source) -> bool:
     # Most trees show at once that they are not quartets, which saves an import.
     start = source.data[:256]
-    if start.startswith(b"(") and start.partition(b";")[0].count(b",") > 3 and not {*b"'\""} & {*start}:
+    if (
+        start.startswith(b"(")
+        and start.partition(b";")[0].count(b",") > 3
+        and b"'" not in start
+        and b'"' not in start
+    ):
         return False
     from gpuquartet.io.read.quartet_tables import is_table
 

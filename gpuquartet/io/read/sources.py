@@ -137,7 +137,8 @@ class _Loader:
                 for path in _paths_named(name):
                     in_folder = os.path.isdir(path)
                     for file in self._files_below(path) if in_folder else [path]:
-                        yield from self._expand(self._opened(file)._replace(in_folder=in_folder))
+                        source = self._opened(file, in_folder)
+                        yield from [source] if _is_plain_tree(source.data) else self._expand(source)
             except InputError:
                 raise
             except (OSError, ValueError) as error:
@@ -146,23 +147,25 @@ class _Loader:
     def _stream(self, stream: Any, name: str) -> Iterator[Source]:
         return self._expand(self._held(Source(name, b"", rest=_stream_blocks(stream, name))))
 
-    def _opened(self, path: str) -> Source:
+    def _opened(self, path: str, in_folder: bool) -> Source:
         name = _printable(path)
         with open(path, "rb", buffering=0) as file:
             size = os.fstat(file.fileno()).st_size
             if size > max(self._room, _START_BYTES):
                 start = file.read(_START_BYTES)
-                return Source(name, start, True, rest=_file_blocks(path, len(start)))
+                return Source(name, start, True, in_folder, _file_blocks(path, len(start)))
             if not size:
                 # A pipe cannot be opened a second time.
-                return self._held(Source(name, b"", True, rest=_pipe_blocks(os.dup(file.fileno()), name)))
+                return self._held(
+                    Source(name, b"", True, in_folder, _pipe_blocks(os.dup(file.fileno()), name))
+                )
             self._room -= size
             data = (
                 _gpuquartet.reading.read_file(file.fileno(), size, self._threads)
                 if size > _LARGE_FILE
                 else None
             )
-            return Source(name, data or file.read(), True)
+            return Source(name, data or file.read(), True, in_folder)
 
     def _held(self, source: Source) -> Source:
         """Whole if there is room for it."""
@@ -205,6 +208,11 @@ class _Loader:
                 self.hidden.append(_printable(f"{name}/{path}"))
             else:
                 yield from self._expand(Source(_printable(f"{name}/{path}"), contents, True, True), depth + 1)
+
+
+def _is_plain_tree(data: bytes) -> bool:
+    """Whether it begins as Newick in a narrow encoding does, and not as Zstandard does."""
+    return data.startswith(b"(") and data.find(b"\0", 0, 1024) < 0 and not data.startswith(b"(\xb5")
 
 
 def _paths_named(name: str) -> list[str]:

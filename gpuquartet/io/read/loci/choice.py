@@ -83,6 +83,8 @@ class _Choice:
     def chosen(self, replicates: bool) -> list[Source]:
         """Files without trees stay, to be reported, unless they belong to a run that was taken."""
         files, kept = self._files, {*self._taken, *self._others}
+        if len(kept) == len(self._sources):
+            return self._sources
         explained = _Explained([files[name] for name in self._taken])
         passed_over = (name for name in self._holders if name not in kept and name not in self._skipped)
         unused = [name for name in passed_over if files[name].kind and not explained(files[name])]
@@ -107,15 +109,22 @@ class _Choice:
 
     def _take(self, *roles: str) -> None:
         """The best kind of file of each run."""
+        kinds = {
+            name: kind for name in self._holders if (kind := self._files[name].kind) and kind.role in roles
+        }
+        if len(set(kinds.values())) < 2:
+            self._taken = kinds
+            return
         runs: dict[tuple[str, str, str], list[tuple[Kind, str]]] = defaultdict(list)
-        for name in self._holders:
-            if (kind := (file := self._files[name]).kind) and kind.role in roles:
-                runs[file.folder, file.stem, kind.program].append((kind, name))
+        for name, kind in kinds.items():
+            runs[self._files[name].folder, self._files[name].stem, kind.program].append((kind, name))
         for run in runs.values():
             best = min(run)[0]
             self._taken |= {name: kind for kind, name in run if kind is best}
 
     def _skip(self, names: list[str]) -> None:
+        if not names:
+            return
         self._skipped.update(names)
         self._taken = {name: kind for name, kind in self._taken.items() if name not in self._skipped}
         self._others = [name for name in self._others if name not in self._skipped]
@@ -142,6 +151,8 @@ class _Choice:
 
     def _shrunk_inputs(self) -> list[str]:
         """TreeShrink makes output.tre of input.tre, and X_shrunk.tre or X_treeshrink/output.tre of X.tre."""
+        if not any("output" in name or "_shrunk" in name for name in self._holders):
+            return []
         paths = {name: f"{self._files[name].folder}/{self._files[name].stem}" for name in self._holders}
         named = {paths[name]: name for name in [*self._taken, *self._others]}
         inputs = []
@@ -156,7 +167,8 @@ class _Choice:
         return list(dict.fromkeys(inputs))
 
     def _named_as_samples(self) -> list[str]:
-        named = (name for name in self._others if re.search(SAMPLE_FILE, name.rpartition("/")[2]))
+        is_named = re.compile(SAMPLE_FILE).search
+        named = (name for name in self._others if is_named(name.rpartition("/")[2]))
         return list(filter(self._holds_several, named))
 
     def _summarised_samples(self) -> list[str]:
@@ -179,19 +191,20 @@ class _Choice:
     def _whole_studies(self) -> list[str]:
         """The tree of a concatenation, or a species tree, among more trees that are not so named."""
         names = [*self._taken, *self._others]
+        is_named = re.compile(_WHOLE_STUDY).match
         whole = [
             name
             for name in names
-            if re.match(_WHOLE_STUDY, self._files[name].stem)
+            if is_named(self._files[name].stem)
             and self._holders[name].in_folder
             and not self._holds_several(name)
         ]
-        rest = set(names) - set(whole)
+        rest = set(names) - set(whole) if whole else set()
         return whole if whole and (len(rest) > len(whole) or any(map(self._holds_several, rest))) else []
 
     def _strangers(self) -> list[str]:
         """A few other files among many runs are their trees gathered, or what was made of those."""
-        runs = {self._files[name].locus for name in self._taken}
+        runs = {self._files[name].locus for name in self._taken} if self._others else ()
         if not 0 < 2 * len(self._others) < len(runs):
             return []
         spare = (file for name, file in self._files.items() if name not in self._taken)
@@ -217,6 +230,8 @@ class _Explained:
 
 def _orthofinder_genes(sources: list[Source], notes: Notes) -> list[Source]:
     """Its results hold each tree two or three times, and species trees too. The first kind has supports."""
+    if not any("Gene_Trees/" in source.name for source in sources):
+        return sources
     for kind in ("/Gene_Trees/", "/Resolved_Gene_Trees/"):
         tops = tuple(
             {path[: path.index(kind) + 1] for source in sources if kind + "OG" in (path := f"/{source.name}")}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 FINAL, REPLICATES, SAMPLES, WORKING = "final", "replicates", "samples", "working"
@@ -62,23 +63,30 @@ _KINDS = {
 class File(NamedTuple):
     """What a path says about its trees."""
 
-    folder: str
-    stem: str
+    folder: str = ""
+    stem: str = "gene"
     """The name of its gene."""
-    kind: Kind | None
-
-    @property
-    def locus(self) -> tuple[str, str]:
-        """The same for trees that different programs built from one alignment."""
-        return self.folder, _without_extensions(self.stem, _ALL_EXTENSIONS)
-
-    @property
-    def role(self) -> str | None:
-        return self.kind and self.kind.role
+    locus: tuple[str, str] = ("", "gene")
+    """The same for trees that different programs built from one alignment."""
+    kind: Kind | None = None
+    role: str | None = None
 
 
 def described(path: str) -> File:
     folder, _, name = path.rpartition("/")
+    start = name.partition(".")[0]
+    if not start or start.startswith("RAxML_") or "_phyml_" in start:
+        stem, locus, kind = _read_name(name)
+    else:
+        # Thousands of files share a few endings.
+        stem, locus, kind = _read_name("x" + name[len(start) :])
+        stem, locus = start + stem[1:], start + locus[1:]
+    return File(folder, stem, (folder, locus), kind, kind and kind.role)
+
+
+@lru_cache(maxsize=256)
+def _read_name(name: str) -> tuple[str, str, Kind | None]:
+    """Its gene, its locus and its kind."""
     name = _without_extensions(name, {"gz", "bz2", "xz", "zip"})
     if name.startswith("RAxML_"):
         start, _, rest = name.partition(".")
@@ -89,7 +97,8 @@ def described(path: str) -> File:
         cuts = [len(plain.rsplit(".", dots)[0]) for dots in (3, 2, 1)] + [plain.rfind("_phyml_")]
         readings = [(plain[:cut], "*" + plain[cut:]) for cut in cuts]
     locus, kind = next(((locus, _KINDS[form]) for locus, form in readings if form in _KINDS), (name, None))
-    return File(folder, _without_extensions(locus or name, _TREE_EXTENSIONS), kind)
+    stem = _without_extensions(locus or name, _TREE_EXTENSIONS)
+    return stem, _without_extensions(stem, _ALL_EXTENSIONS), kind
 
 
 def _without_extensions(name: str, known: frozenset[str] | set[str]) -> str:

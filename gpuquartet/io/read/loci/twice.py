@@ -46,8 +46,9 @@ def _refuse_derived_names(files: dict[str, File]) -> None:
     """Such as g1_rooted.tre beside g1.tre."""
     paths = {file.locus: path for path, file in files.items()}
     endings: Counter[str] = Counter()
+    word_starts = re.compile(r"[._-](?=[^\W\d_]{2})").finditer
     for (folder, name), path in paths.items():
-        for mark in re.finditer(r"[._-](?=[^\W\d_]{2})", name):
+        for mark in word_starts(name):
             if other := paths.get((folder, locus := name[: mark.start()])):
                 endings[ending := name[mark.start() :]] += 1
                 if endings[ending] == _LOCI_ALIKE:
@@ -59,6 +60,8 @@ def _refuse_derived_names(files: dict[str, File]) -> None:
 
 def _compare_folders(files: dict[str, File], notes: Notes) -> None:
     """Folders with the same names in each: either a folder per locus, or a folder per kind of tree."""
+    if len({file.folder for file in files.values()}) == 1:
+        return
     names: dict[str, list[str]] = defaultdict(list)
     for path, file in files.items():
         names[file.folder].append(path.rpartition("/")[2])
