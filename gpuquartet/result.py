@@ -83,6 +83,9 @@ class Result:
     score_weights: Weighting = "none"
     """The weights in the score and the annotation: ``weights``, unless the method used lengths that they
     cannot."""
+    default_tree: SpeciesTree | None = None
+    """For the method ``refined``, the topology that it revised. The columns ``overruled`` and ``default_pp``
+    of ``branches`` say where the two differ."""
     _known_score: Score | None = None
     _reticulations: Sequence[Reticulation] = ()
     # Sentences of the methods paragraph: on the input, on the method's options, and on later tables.
@@ -369,6 +372,7 @@ class Result:
             "pooled": self.settings.pooled,
             "methods": methods,
             "references": references,
+            **({} if self.default_tree is None else {"overruled": self._overruled()}),
             **(self._statistics.totals(self._kernels, self.tree) if self._kernels.whole_families else {}),
         }
 
@@ -429,6 +433,11 @@ class Result:
     def _has_quartets(self) -> bool:
         """Three taxa, or a list of triples, have none to speak of."""
         return bool((self._annotated.columns["en"] > 0).any())
+
+    def _overruled(self) -> list[dict[str, float]]:
+        own, default = (self._annotated.columns[name].tolist() for name in ("pp1", "default_pp"))
+        rows = np.flatnonzero(~np.isnan(default)).tolist()
+        return [{"branch": row + 1, "pp1": own[row], "default_pp": default[row]} for row in rows]
 
     def _record(self, step: str) -> None:
         """Add something that was computed on demand to the methods paragraph and the citations."""

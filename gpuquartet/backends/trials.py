@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
 from gpuquartet.backends.families import FamilyKernels
 from gpuquartet.backends.queries import Queries, Reducer, Weighting
-from gpuquartet.backends.recasting import EdgeCosts
+from gpuquartet.backends.recasting import EdgeCosts, marked_nodes
 from gpuquartet.trees.genes import GeneTrees
 from gpuquartet.trees.species import SpeciesTree
 
@@ -157,8 +157,15 @@ def _reported(kernels: Kernels, *arguments: Any) -> Array:
     return kernels.report_quartets(*arguments)
 
 
+def uneven_costs(genes: GeneTrees) -> EdgeCosts:
+    """Another cost for each individual, and every seventh leaf set aside."""
+    lengths = np.linspace(0.1, 0.4, len(genes.individuals) + 1, dtype=np.float32)
+    aside = marked_nodes(genes, np.flatnonzero(genes.nodes.taxon >= 0)[6::7])
+    return EdgeCosts(True, True, 0.3, lengths, 0.01, aside)
+
+
 def _recast(kernels: Kernels, *arguments: Any) -> Array:
-    return kernels.recast(EdgeCosts(True, True, 0.3, 0.2, 0.01)).group_quartets(*arguments)
+    return kernels.recast(uneven_costs(kernels.genes)).group_quartets(*arguments)
 
 
 def _as_families(kernels: Kernels, *arguments: Any) -> Array:

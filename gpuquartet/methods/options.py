@@ -88,7 +88,7 @@ class MethodOptions(Record):
     outgroup: tuple[int, ...] = ()
     """Species indices, in the user's order."""
     start: SpeciesTree | None = None
-    """Where a bootstrap replicate's search begins, if the method shares queries."""
+    """Where the search begins: the main tree for replicates that share queries, or the default's tree."""
     notes: Notes = field(default_factory=Notes)
 
     def unused_by(self, method: Method) -> list[str]:

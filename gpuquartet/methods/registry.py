@@ -49,6 +49,8 @@ class Method(NamedTuple):
     """Those of a replicate that resamples genes, if they are not those of a whole run."""
     shares_queries: bool = False
     """Whether replicates of a gene bootstrap search from ``options.start``, and so ask alike."""
+    revises_default: bool = False
+    """Whether it starts from the default's tree, which it gets as ``options.start`` if the caller has it."""
     unweighted_paper: str | None = None
     wording: str = "by its method “{name}”, which follows {paper}"
     weighed: str = "Gene-tree quartets"
@@ -124,10 +126,12 @@ _ENTRIES = (
            function="quartet:run", options=("constraint",), shares_queries=True, **_ASTRAL,
            inputs=("genes", "families"), passes=SEARCH, replicate_passes=SHARED_REPLICATE,
            wording="by a heuristic search for the highest quartet score, the criterion of {paper}"),
-    Method("refined", "a quartet score in which lineages that join directly count most",
-           function="refined:run", options=("constraint",), own_weights="refined:weighting", **_ASTRAL,
-           inputs=("genes", "families"), passes=SEARCH._replace(loads=1),
-           wording="by its method “refined”, a reweighted form of the quartet score of {paper}"),
+    Method("refined", "the default's tree, its doubtful branches decided by lineages that join directly",
+           function="refined:run", options=("constraint",), own_weights="refined.weights:weighting",
+           inputs=("genes", "families"), passes=SEARCH.plus(SEARCH._replace(loads=1)),
+           revises_default=True, **_ASTRAL,
+           wording="by its method “refined”, which keeps the well-supported branches of the tree of highest "
+                   "quartet score, the criterion of {paper}, and resolves the rest by a reweighted score"),
     Method("wastrid", "weighted ASTRID: mean paths, weighted by support or length", "weighted ASTRID",
            "astrid:wastrid", weights=("support", "length", "none"), **_DISTANCES,
            weighed="Internode distances and quartets"),

@@ -77,6 +77,8 @@ def _facts(result: Result) -> Iterable[tuple[str, str]]:
     strong = np.count_nonzero(table["pp1"] >= WELL_SUPPORTED)
     yield f"Posterior ≥ {WELL_SUPPORTED}", f"{strong:,} <small>of {len(table['branch']):,} branches</small>"
     yield "Unequal alternatives", f"{np.count_nonzero(table['asymmetric']):,}"
+    if "overruled" in table:
+        yield "Overruled the default", f"{np.count_nonzero(table['overruled']):,}"
 
 
 def _data(result: Result, label_choices: Iterable[str]) -> dict[str, Any]:

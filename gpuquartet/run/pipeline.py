@@ -18,14 +18,14 @@ from gpuquartet.errors import InputError
 from gpuquartet.io.read.reader import read_input
 from gpuquartet.messages import busy
 from gpuquartet.methods.astrid import MOST_TAXA_FOR_MATRIX
-from gpuquartet.methods.registry import listed
+from gpuquartet.methods.registry import REGISTRY, listed
 from gpuquartet.methods.weights import choose_weights, has_branches
 from gpuquartet.notes import Notes, counted, examples
 from gpuquartet.options import advice, spelled
 from gpuquartet.references import short_citation
 from gpuquartet.result import Result
 from gpuquartet.support.annotated import annotate_tree
-from gpuquartet.support.rooting import ladderized, root_described, rooted_on
+from gpuquartet.support.rooting import arranged, ladderized, root_described, rooted_on
 from gpuquartet.trees import edit
 from gpuquartet.trees.names import find_taxa
 from gpuquartet.trees.quartet_table import QuartetTable
@@ -51,6 +51,7 @@ class Run:
     def __init__(self, request: Request, source: Any) -> None:
         self.request, self.method, self.notes = request, request.method, Notes()
         self._passes = request.passes
+        self._default_tree: SpeciesTree | None = None
         for warning in request.without_effect():
             self.notes.warn(warning)
         reading = request.reading
@@ -137,7 +138,7 @@ class Run:
 
     def infer(self) -> Result:
         tree, replicates = self.search()
-        return self.annotate(tree, replicates, ladderize=True)
+        return self.annotate(tree, replicates, ladderize=True, default=self._default_tree)
 
     def score(self, source: Any) -> Result:
         run, tree = self.restricted_to(self.read_tree(source))
@@ -168,6 +169,10 @@ class Run:
 
             bootstrap = Bootstrap(self)
         with busy("Building the tree"):
+            if self.method.revises_default:
+                usual = replace(options, weighting=self.score_weighting)
+                self._default_tree = run_method(REGISTRY["quartet"], self.kernels, usual)
+                options = replace(options, start=self._default_tree)
             tree = run_method(self.method, self.kernels, options)
         return tree, bootstrap.trees(
             partial(run_replicate, self.method, observe=observe), tree
@@ -210,9 +215,13 @@ class Run:
 
     @busy("Annotating")
     def annotate(
-        self, tree: SpeciesTree, replicates: Sequence[SpeciesTree] = (), ladderize: bool = False
+        self,
+        tree: SpeciesTree,
+        replicates: Sequence[SpeciesTree] = (),
+        ladderize: bool = False,
+        default: SpeciesTree | None = None,
     ) -> Result:
-        """Root and annotate a tree."""
+        """Root and annotate a tree, and compare it with the default's if it is a revision of that."""
         request, notes, taxa, options = self.request, self.notes, self.data.taxa, self.options
         settings = replace(request.annotation, outgroup=tuple(taxa[taxon] for taxon in self.outgroup))
         if self.outgroup:
@@ -220,10 +229,10 @@ class Run:
         tree = ladderized(tree) if ladderize else tree
         notes.tell(f"Root: {root_described(tree, taxa)}")
         annotated = score = None
-        if not settings.topology_only or settings.collapse_polytomies is not None:
+        if not settings.topology_only or settings.collapse_polytomies is not None or default is not None:
             own_lengths = self.method.own_lengths and tree.length is not None
             annotated, score = annotate_tree(
-                self.kernels, tree, self.score_weighting, settings, notes, own_lengths, replicates
+                self.kernels, tree, self.score_weighting, settings, notes, own_lengths, replicates, default
             )
             if options.constraint is not None:
                 annotated = annotated.under(options.constraint, taxa, notes)
@@ -241,6 +250,7 @@ class Run:
             seed=options.seed if self.method.function else None,
             bootstrap=len(replicates),
             resampled=request.resampling.resampled if replicates else None,
+            default_tree=None if default is None else arranged(default, self.outgroup).named(taxa),
             _kernels=self.kernels,
             _annotation=annotated,
             _known_score=score,

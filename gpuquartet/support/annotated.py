@@ -121,6 +121,7 @@ def annotate_tree(
     notes: Notes,
     own_lengths: bool = False,
     replicates: Sequence[SpeciesTree] = (),
+    default: SpeciesTree | None = None,
 ) -> tuple[AnnotatedTree, Score]:
     """All that the settings ask to be written on the branches, and the score of the tree that remains."""
     counting = settings.counting(weights)
@@ -148,6 +149,11 @@ def annotate_tree(
         from gpuquartet.support.replicates import percentages
 
         annotated.columns["bootstrap"] = percentages(tree, annotated.branches, replicates)
+    if default is not None:
+        from gpuquartet.support.overruled import beside_default, tell_overruled
+
+        annotated = beside_default(annotated, default, kernels, counting, settings.prior_rate)
+        tell_overruled(annotated, kernels.taxa, notes)
     if settings.collapse_polytomies is not None:
         annotated = annotated.without_polytomy_failures(settings.collapse_polytomies, notes)
         notes.cite("polytomy test")

@@ -61,17 +61,19 @@ def counted_branches(marked: NDArray[np.bool_]) -> str:
     return counted(int(marked.sum()), "branch", "branches")
 
 
+def named_side(tree: SpeciesTree, node: int, taxa: Sequence[str]) -> str:
+    """For a message: the smaller side of the branch above a node."""
+    start, count = tree.spans[node].tolist()
+    if 2 * count > len(tree.leaf_order):
+        start, count = start + count, len(tree.leaf_order) - count
+    members = tree.leaf_order.take(range(start, start + count), mode="wrap")
+    return f"({examples((taxa[taxon] for taxon in members), count, shown=4)})"
+
+
 def named_branches(tree: SpeciesTree, nodes: NDArray[np.intp], taxa: Sequence[str]) -> str:
     """For a message: how many branches these nodes have above them, and the smaller side of the first few."""
-
-    def side(node: int) -> str:
-        start, count = tree.spans[node].tolist()
-        if 2 * count > len(tree.leaf_order):
-            start, count = start + count, len(tree.leaf_order) - count
-        members = tree.leaf_order.take(range(start, start + count), mode="wrap")
-        return f"({examples((taxa[taxon] for taxon in members), count, shown=4)})"
-
-    return f"{counted(len(nodes), 'branch', 'branches')}: {examples(map(side, nodes), len(nodes), shown=10)}"
+    sides = (named_side(tree, node, taxa) for node in nodes)
+    return f"{counted(len(nodes), 'branch', 'branches')}: {examples(sides, len(nodes), shown=10)}"
 
 
 def upper_groups(tree: SpeciesTree) -> NDArray[np.int32]:

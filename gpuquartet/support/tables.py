@@ -27,6 +27,7 @@ def branch_numbers(annotated: AnnotatedTree, concordance: Table) -> Table:
     """The table of branches without its text, which a deep tree makes quadratic in the taxa."""
     numbers = dict(annotated.columns)
     lengths = {name: numbers.pop(name) for name in ("ml_length", "map_length")}
+    default = numbers.pop("default_pp", None)
     asymmetry = conflict.asymmetry_test(numbers["f2"], numbers["f3"])
     return {
         "branch": np.arange(1, len(annotated.branches) + 1),
@@ -37,6 +38,7 @@ def branch_numbers(annotated: AnnotatedTree, concordance: Table) -> Table:
         "asymmetry_p": asymmetry,
         "asymmetric": asymmetry < ASYMMETRY_LEVEL,
         "node": _ape_numbers(annotated.tree)[annotated.branches.nodes],
+        **({} if default is None else {"overruled": ~np.isnan(default), "default_pp": default}),
         **({} if annotated.constrained is None else {"constrained": annotated.constrained}),
     }
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ PADDING = {"parent": -1, "taxon": -1, "support": 0, "length": 0}
 
 SILENT, HIDDEN = (-2, -4), (-3, -4)
 """The values of ``taxon`` that tag the nodes of compiled gene families, as in kernels/common/clade.hpp."""
+
+# Keeps the temporary arrays of a batch small enough for the cache.
+_NODES_PER_BATCH = 1 << 16
 
 
 class Nodes(NamedTuple):
@@ -60,6 +64,14 @@ class Nodes(NamedTuple):
         """A view of consecutive genes, of the same width."""
         start = self.start[first : stop + 1]
         return self._taken(slice(start[0], start[-1]), frozen(start - start[0]), self.width)
+
+    def batches(self) -> Iterator[tuple[Nodes, slice]]:
+        """All the genes as runs, each with its place in these arrays."""
+        genes = len(self.start) - 1
+        step = max(1, _NODES_PER_BATCH * genes // len(self.parent))
+        for first in range(0, genes, step):
+            stop = min(first + step, genes)
+            yield self.run(first, stop), slice(self.start[first], self.start[stop])
 
     def chosen(self, genes: NDArray[np.intp]) -> Nodes:
         size = np.diff(self.start)[genes]

@@ -13,8 +13,14 @@ namespace gq {
 // EdgeCosts in gpuquartet/backends/recasting.py describes these.
 struct EdgeCosts {
   bool use_supports, use_lengths;
-  float node, length, negligible_length;
+  float node;
+  const float* length;
+  float negligible_length;
+  const unsigned* set_aside;
 };
+
+// Leaves a quartet two billionths of its weight.
+constexpr float kSetAsideCost = 20;
 
 struct NodeShape {
   int children;
@@ -22,9 +28,9 @@ struct NodeShape {
   float nodes;           // A polytomy stands for the several that a path would meet in a resolution of it.
 };
 
-// `shapes` is scratch memory for each of the gene's nodes.
+// The gene begins at node `first` of all genes. `shapes` is scratch memory for each of its nodes.
 GQ_INLINE void recast_gene(const int* parents, const int* taxa, const float* supports, const float* lengths,
-                           int size, EdgeCosts costs, NodeShape* shapes, float* new_supports,
+                           long long first, int size, EdgeCosts costs, NodeShape* shapes, float* new_supports,
                            float* new_lengths) {
   const int root = size - 1;
   double total = 0;
@@ -48,9 +54,9 @@ GQ_INLINE void recast_gene(const int* parents, const int* taxa, const float* sup
       confidence = 1;
     // An edge without substitutions is arbitrary, whatever its label says.
     new_supports[v] = relative > costs.negligible_length ? confidence : 0;
-    // Consistency needs a cost that is linear in length, and alike for terminal and internal edges.
     const float nodes = (shapes[v].nodes + shapes[parents[v]].nodes) / 2;
-    new_lengths[v] = float(double(costs.node) * nodes + double(costs.length) * relative);
+    new_lengths[v] = float(double(costs.node) * nodes + double(costs.length[taxa[v] + 1]) * relative);
+    if (costs.set_aside[(first + v) / 32] >> (first + v) % 32 & 1) new_lengths[v] += kSetAsideCost;
   }
   new_supports[root] = new_lengths[root] = 0;
 }

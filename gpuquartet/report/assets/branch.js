@@ -106,6 +106,9 @@ async function branchDetails(row) {
   return [
     resolutionTable(row),
     branches.asymmetric[row] ? make("p", { class: "flag" }, flag) : [],
+    branches.overruled?.[row]
+      ? make("p", {}, `This branch overrules one of the default method's, whose posterior was ${fixed(2)(branches.default_pp[row])}.`)
+      : [],
     measures(row),
     make("h3", {}, "The four groups"),
     data.groups[row].map(groupList),

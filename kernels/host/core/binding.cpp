@@ -42,7 +42,8 @@ void bind_core(nb::module_ module) {
   nb::class_<Schedule>(module, "Schedule")
       .def("__init__", &make_schedule, "genes"_a, "use_support"_a, "use_length"_a, "threads"_a);
   module.def("recast_edges", &recast_edges, "genes"_a, "use_supports"_a, "use_lengths"_a, "node_cost"_a,
-             "length_cost"_a, "negligible_length"_a, "supports"_a, "lengths"_a, "threads"_a, WithoutGil());
+             "length_costs"_a, "negligible_length"_a, "set_aside"_a, "supports"_a, "lengths"_a, "threads"_a,
+             WithoutGil());
   module.def("plan_batches", &plan_batches, "ranges"_a, "positions"_a, WithoutGil());
 }
 

@@ -13,7 +13,7 @@ from gpuquartet.backends.count_requests import CountReducer
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.backends.cuda import count_chosen, count_tables, counts, groups, paths, products
 from gpuquartet.backends.cuda.programs import program
-from gpuquartet.backends.recasting import EdgeCosts
+from gpuquartet.backends.trials import uneven_costs
 from gpuquartet.methods.registry import REGISTRY
 from tests.backends.cuda import workloads
 from tests.backends.cuda.workloads import FETCHING, WORKLOADS, run
@@ -139,7 +139,7 @@ def test_whole_families_give_the_tree_of_the_cpu(cuda, weights):
 def test_recast_edges_have_the_bits_of_the_cpu(cuda, use_supports, use_lengths):
     genes = random_genes(40, 40, seed=3, missing=0.2, polytomy=0.4)
     genes = replace(genes, length=genes.length * (genes.length > np.median(genes.length)))
-    costs = EdgeCosts(use_supports, use_lengths, 0.35, 0.15, 0.001)
+    costs = uneven_costs(genes)._replace(use_supports=use_supports, use_lengths=use_lengths)
     ours, theirs = (backend.load(genes).recast(costs).genes for backend in (cuda, CpuBackend()))
     np.testing.assert_array_equal([ours.support, ours.length], [theirs.support, theirs.length])
 

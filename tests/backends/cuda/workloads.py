@@ -9,7 +9,7 @@ from gpuquartet.backends.cuda import CudaKernels
 from gpuquartet.backends.cuda.groups import group_quartets
 from gpuquartet.backends.cuda.programs import program
 from gpuquartet.backends.queries import Queries, Reducer
-from gpuquartet.backends.recasting import EdgeCosts
+from gpuquartet.backends.trials import uneven_costs
 from tests.generators.random_trees import Node, to_genes
 
 
@@ -93,7 +93,9 @@ def under(screened, count=40):
 
 
 def recast(kernels):
-    return groups(Reducer.SUM, "hybrid")(kernels.recast(EdgeCosts(True, True, 0.35, 0.15, 0.1)))
+    return groups(Reducer.SUM, "hybrid")(
+        kernels.recast(uneven_costs(kernels.genes)._replace(negligible_length=0.1))
+    )
 
 
 def posteriors(kernels):
