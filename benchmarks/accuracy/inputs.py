@@ -1,52 +1,68 @@
-"""Make the study's input files, once, in a cache folder."""
+"""The study's inputs. Only those of other programs are worth keeping in the cache."""
 
 from __future__ import annotations
 
 import gzip
-import random
+import re
 import subprocess
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-import dendropy
+import numpy as np
 
-from benchmarks.accuracy.design import Model, subsets
-from benchmarks.harness import SIMULATOR
+from benchmarks.accuracy import shapes
+from benchmarks.accuracy.design import Condition
+from benchmarks.accuracy.sequences import estimated
+from benchmarks.accuracy.trees import clades
+from benchmarks.harness import INPUTS, SHARED, SIMULATOR
+from gpuquartet.simulation.coalescent import Coalescent
+from gpuquartet.simulation.history import drawn_pulses
 
-RANDOM_MISSING = 0.4
+IMITATED_SITES, FASTTREE_SITES = 300, 250
+INHERITED = (0.1, 0.3)
+CONTAMINATED = (0.1, 0.2)
+LONG_BRANCH_RATE = 8
+RARELY_PRESENT = 0.1
 CLADE_KEPT = (0.2, 0.7)
-CLADE_GENES = 0.8
-PUBLIC_SUBSETS = {
-    "taxa15": (25, 4),
-    "mammal37": (25, 8),
-    "avian48": (50, 10),
-    "s100": (25, 6),
-    "s200_10M": (10, 2),
-    "s200_500k": (25, 1),
-}
-"""Genes per subset, and the number of disjoint subsets. wastral's time sets the limit."""
-LARGE_SETS = ("s200_10M", "s200_500k")
-"""Too large to give to every method, since some list all four-sets of taxa."""
+COMPLETE_BLOCKS, BLOCKS = 4, 20
+CACHE = INPUTS / "accuracy"
 
 
-@dataclass(frozen=True)
-class Case:
-    """One input with its true tree."""
+class Input(NamedTuple):
+    genes: str
+    truth: str
+    species_of: dict[str, str] | None = None
 
-    genes: Path
-    truth: Path
-    factors: dict[str, str]
-    """The level of each factor that the study varies."""
-    stratum: str
-    """Its model, or its public set."""
-    unit: str
-    """Cases of different units are independent draws from their stratum."""
-    species_map: Path | None = None
 
-    def output(self, method: str) -> Path:
-        return self.genes.with_suffix(f".{method}.tre")
+def simulated(condition: Condition, seed: int) -> Input:
+    if condition.gene_trees == "second simulator":
+        return _from_second_simulator(condition, seed)
+    rng = np.random.default_rng(seed)
+    model = _model(condition, seed, rng)
+    truth = model.species_newick()
+    genes = _by_clade(condition, truth, rng) if condition.by_clade else "".join(model.gene_text())
+    if condition.gene_trees == "topologies":
+        genes = re.sub(r":[\d.e-]+", "", genes)
+    if condition.gene_trees == "FastTree":
+        if not (path := _cached(f"{seed}.fasttree.nwk")).exists():
+            write_whole(path, estimated(genes, FASTTREE_SITES, rng))
+        genes = path.read_text()
+    return Input(genes, truth, model.species_of if condition.individuals > 1 else None)
+
+
+def public(stem: str, size: int, count: int) -> Iterator[Input]:
+    source = next(SHARED.glob(f"{stem}.genes.nwk*"), None)
+    if source is None:
+        print(f"Left out: {stem} is third-party data, and is not in GPUQUARTET_DATA", file=sys.stderr)
+        return
+    data = gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes()
+    genes = [line for line in data.decode().splitlines() if "(" in line]
+    assert len(genes) >= size * count
+    truth = (SHARED / f"{stem}.species.nwk").read_text()
+    for first in range(0, size * count, size):
+        yield Input("\n".join(genes[first : first + size]), truth)
 
 
 def write_whole(path: Path, text: str) -> None:
@@ -56,109 +72,55 @@ def write_whole(path: Path, text: str) -> None:
     partial.replace(path)
 
 
-def read_tree(newick: str) -> dendropy.Tree:
-    return dendropy.Tree.get(data=newick, schema="newick", preserve_underscores=True)
+def _cached(name: str) -> Path:
+    CACHE.mkdir(parents=True, exist_ok=True)
+    return CACHE / name
 
 
-def leaf_names(node: dendropy.Node) -> list[str]:
-    return [leaf.taxon.label for leaf in node.leaf_iter()]
+def _model(condition: Condition, seed: int, rng: np.random.Generator) -> Coalescent:
+    pairs = rng.choice(condition.taxa, (condition.contaminants, 2), replace=False)
+    model = Coalescent(
+        shapes.species_tree(condition.shape, condition.taxa, condition.branch, rng),
+        condition.genes,
+        individuals=condition.individuals,
+        missing=condition.missing,
+        sites=IMITATED_SITES if condition.gene_trees == "imitated" else None,
+        seed=seed,
+        contamination=[(f"t{a}", f"t{b}", rng.uniform(*CONTAMINATED)) for a, b in pairs],
+        transfers=condition.transfers,
+        rate_spread=condition.rate_spread,
+        size_spread=condition.size_spread,
+    )
+    for _ in range(condition.pulses):
+        model.pulses += drawn_pulses(model.lifetime, 1, rng.uniform(*INHERITED), rng)
+    leaves = np.flatnonzero(model.tree.taxon >= 0)
+    model.rate[rng.choice(leaves, condition.long_branches, replace=False)] *= LONG_BRANCH_RATE
+    model.missing[rng.choice(condition.taxa, condition.rare_taxa, replace=False)] = 1 - RARELY_PRESENT
+    return model
 
 
-def pruned(newick: str, kept: set[str]) -> str:
-    """A gene on fewer taxa. Edges that merge add their lengths and keep the highest support."""
-    tree = read_tree(newick)
-    # The top keeps three subtrees, since programs differ in how they read a two-way root.
-    below: dict[dendropy.Node, tuple[list[str], str, float]] = {}
-
-    def text(children: list[str], label: str, length: float) -> str:
-        return f"({','.join(children)}){label}:{length:.9f}" if children else f"{label}:{length:.9f}"
-
-    def merged(
-        lower: tuple[list[str], str, float], label: str, length: float
-    ) -> tuple[list[str], str, float]:
-        children, own, own_length = lower
-        best = max(own, label, key=lambda support: float(support or -1)) if children else own
-        return children, best, own_length + length
-
-    for node in tree.postorder_node_iter():
-        parts = [below[child] for child in node.child_node_iter() if child in below]
-        label, length = node.label or "", node.edge.length or 0.0
-        if node.is_leaf() and node.taxon.label in kept:
-            below[node] = [], node.taxon.label, length
-        elif len(parts) == 1:
-            below[node] = merged(parts[0], label, length)
-        elif parts:
-            below[node] = [text(*part) for part in parts], label, length
-            top = parts
-    if len(top) == 2:
-        other, (children, label, length) = sorted(top, key=lambda part: len(part[0]))
-        return f"({','.join([*children, text(*merged(other, label, length))])});"
-    return f"({','.join(text(*part) for part in top)});"
+def _by_clade(condition: Condition, truth: str, rng: np.random.Generator) -> str:
+    """Most blocks of genes are confined to one side of a true branch, as lineage-specific loci are."""
+    *nodes, (taxa, _) = clades(truth)
+    sides = [side for clade, _ in nodes for side in (clade, taxa - clade)]
+    sides = [side for side in sides if CLADE_KEPT[0] <= len(side) / len(taxa) <= CLADE_KEPT[1]]
+    text = []
+    for block in range(BLOCKS):
+        kept = taxa if block < COMPLETE_BLOCKS else sides[rng.integers(len(sides))]
+        model = Coalescent(truth, condition.genes // BLOCKS, sites=IMITATED_SITES, seed=rng.integers(2**32))
+        model.missing[:] = [name not in kept for name in model.names]
+        text += model.gene_text()
+    return "".join(text)
 
 
-def with_missing(genes: list[str], species: str, missing: str, seed: int) -> list[str]:
-    """Drop taxa at random, or confine most genes to one clade each, as lineage-specific loci are."""
-    rng = random.Random(seed)
-    tree = read_tree(species)
-    taxa = leaf_names(tree.seed_node)
-    sides = [leaf_names(node) for node in tree.preorder_internal_node_iter()]
-    sides += [[taxon for taxon in taxa if taxon not in side] for side in sides]
-    clades = [side for side in sides if CLADE_KEPT[0] <= len(side) / len(taxa) <= CLADE_KEPT[1]]
-
-    def draw() -> list[str]:
-        if missing == "clade":
-            return rng.choice(clades) if rng.random() < CLADE_GENES else taxa
-        kept = [taxon for taxon in taxa if rng.random() >= RANDOM_MISSING]
-        return kept if len(kept) >= 4 else rng.sample(taxa, 4)
-
-    return [pruned(gene, set(draw())) for gene in genes]
-
-
-def simulated_cases(model: Model, seed: int, cache: Path) -> Iterator[Case]:
-    folder = cache / f"{model.taxa}x{model.genes}-{model.branch}-{model.sites}-{seed}"
-    truth, all_genes = folder / "raw.species.nwk", folder / "all.nwk"
-    if not all_genes.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        error = ["--error", "fasttree", "--sites", model.sites] if model.sites else ["--error", "none"]
-        command = [
-            SIMULATOR,
-            model.taxa,
-            model.genes,
-            folder / "raw",
-            "--seed",
-            seed,
-            "--branch",
-            model.branch,
-        ]
-        subprocess.run([sys.executable, *map(str, command + error)], check=True)
-        (folder / "raw.genes.nwk").replace(all_genes)
-    for subset in subsets(model):
-        path = folder / f"{subset.first}+{subset.genes}-{subset.missing}.nwk"
-        if not path.exists():
-            genes = all_genes.read_text().splitlines()[subset.first : subset.first + subset.genes]
-            if subset.missing != "none":
-                genes = with_missing(genes, truth.read_text(), subset.missing, seed)
-            write_whole(path, "\n".join(genes) + "\n")
-        factors = {
-            "gene trees": f"{model.sites} sites" if model.sites else "true",
-            "mean branch": str(model.branch),
-            "taxa": str(model.taxa),
-            "genes": str(subset.genes),
-            "missing": subset.missing,
-        }
-        yield Case(path, truth, factors, str(model), str(seed))
-
-
-def public_cases(
-    folder: Path, cache: Path, sizes: dict[str, tuple[int, int]] = PUBLIC_SUBSETS
-) -> Iterator[Case]:
-    for name, (size, count) in sizes.items():
-        source = next(folder.glob(f"{name}.genes.nwk*"))
-        data = gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes()
-        genes = [line for line in data.decode().splitlines() if "(" in line]
-        (cache / name).mkdir(parents=True, exist_ok=True)
-        for first in range(0, size * count, size):
-            path = cache / name / f"{first}+{size}.nwk"
-            if not path.exists():
-                write_whole(path, "\n".join(genes[first : first + size]) + "\n")
-            yield Case(path, folder / f"{name}.species.nwk", {"public set": name}, name, str(path))
+def _from_second_simulator(condition: Condition, seed: int) -> Input:
+    """That of the other benchmarks, which shares no code with the package. The truth is its major tree."""
+    stem = _cached(str(seed))
+    genes = Path(f"{stem}.finished.nwk")
+    if not genes.exists():
+        command = [SIMULATOR.with_name("simulate_network.py"), condition.taxa, condition.genes, stem]
+        command += ["--seed", seed, "--branch", condition.branch, "--reticulations", condition.pulses]
+        subprocess.run([sys.executable, *map(str, command)], check=True)
+        Path(f"{stem}.genes.nwk").replace(genes)
+    network = Path(f"{stem}.network.enwk").read_text()
+    return Input(genes.read_text(), re.sub(r",#H\d+[\d.:]*|#H\d+|::[\d.]+", "", network))

@@ -1,72 +1,48 @@
-"""The plot of error against time."""
+"""The figure: both methods' errors under each condition, and their paired difference."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
-from statistics import median
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from benchmarks.accuracy.programs import WASTRAL, WASTRID
+from benchmarks.accuracy.programs import DEFAULT, REFINED
 from benchmarks.accuracy.results import Results
-from benchmarks.accuracy.tables import title
+from benchmarks.accuracy.tables import KINDS, by_condition
 
-_CEILING = 1.4
-_COLOURS = {"refined": "#d55e00", "quartet": "#0072b2", WASTRAL: "black", WASTRID: "black"}
-_PLACES = [
-    (6, 0, "left"),
-    (-6, 0, "right"),
-    (0, 9, "center"),
-    (0, -9, "center"),
-    (6, 9, "left"),
-    (6, -9, "left"),
-]
+_BLUE, _RED, _FAINT = "#0072b2", "#d55e00", "#dddddd"
 
 
-def save_plot(results: Results, programs: Sequence[str], path: Path) -> None:
-    figure = Figure(figsize=(8, 6))
-    axes = figure.subplots()
-    axes.set(
-        xscale="log",
-        xlabel="Mean CPU seconds per input",
-        ylabel="True branches missed, %",
+def save_plot(results: Results, path: Path) -> None:
+    rows: list[tuple[str, Results | None, bool]] = []
+    for kind, title in KINDS.items():
+        if parts := by_condition(results, kind):
+            rows += [("", None, False)] * bool(rows) + [(f"{title}: all", results.of_kind(kind), True)]
+            rows += [(name, part, False) for name, part in parts.items()]
+    figure = Figure(figsize=(8.5, 1 + 0.19 * len(rows)), layout="constrained")
+    errors, differences = figure.subplots(1, 2, sharey=True)
+    for row, (_, part, is_total) in enumerate(rows):
+        if part is None:
+            continue
+        default, refined = (part.error(program).value for program in (DEFAULT, REFINED))
+        errors.axhline(row, color=_FAINT, linewidth=0.5)
+        marks = errors.plot(default, row, "o", color=_BLUE, markerfacecolor="white", markersize=6)
+        marks += errors.plot(refined, row, "o", color=_RED, markersize=3.5)
+        value, low, high = part.difference(REFINED, DEFAULT)
+        differences.plot([low, high], [row, row], color=_RED, linewidth=1 + is_total)
+        differences.plot(value, row, "D" if is_total else "o", color=_RED, markersize=3.5)
+    errors.set_yticks(range(len(rows)), [name for name, _, _ in rows], size=8.5)
+    for label, (_, _, is_total) in zip(errors.get_yticklabels(), rows, strict=True):
+        label.set_weight("bold" if is_total else "normal")
+    errors.set(xlabel="True branches missed, %", xlim=(0, None), ylim=(len(rows), -1))
+    errors.legend(
+        marks, ["default", "refined"], loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False
     )
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.margins(x=0.15)
-    points = {program: (results.seconds(program), results.error(program)) for program in programs}
-    # One poor method would squeeze all the others together.
-    ceiling = _CEILING * median(error for _, error in points.values())
-    above = [
-        f"{title(program)} ({points.pop(program)[1]:.0f}%)"
-        for program in programs
-        if points[program][1] > ceiling
-    ]
-    if above:
-        axes.set_title(f"Off the scale: {', '.join(above)}", loc="right", size=9, color="#666666")
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter("")
-    colours = {program: _COLOURS.get(program, "#666666") for program in programs}
-    markers = [
-        axes.plot(*points[program], "o", color=colours[program], markersize=5)[0] for program in points
-    ]
-    figure.draw_without_rendering()
-    taken = [marker.get_window_extent() for marker in markers]
-    for program, point in points.items():
-        label = axes.annotate(
-            title(program),
-            point,
-            (0, 0),
-            textcoords="offset points",
-            va="center",
-            size=9,
-            color=colours[program],
-        )
-        for x, y, side in _PLACES:
-            label.set(position=(x, y), ha=side)
-            if not label.get_window_extent().count_overlaps(taken):
-                break
-        taken.append(label.get_window_extent())
+    differences.axvline(0, color="black", linewidth=0.7)
+    differences.set_xlabel("refined − default, points (95% interval)")
+    for axes in errors, differences:
+        axes.spines[["top", "right", "left"]].set_visible(False)
+        axes.tick_params(left=False)
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "accuracy"}):
-        figure.savefig(path, bbox_inches="tight", metadata={"Date": None} if path.suffix == ".svg" else None)
+        figure.savefig(path, metadata={"Date": None} if path.suffix == ".svg" else None)

@@ -1,75 +1,87 @@
-"""Run every method and peer on a case, keeping each tree and its processor time in the cache."""
+"""Runs the methods on an input, and counts the true branches that each misses."""
 
 from __future__ import annotations
 
 import re
-import resource
 import tempfile
-import time
-from typing import NamedTuple
+from dataclasses import replace
 
 import gpuquartet as gq
-from benchmarks.accuracy.inputs import Case, write_whole
+from benchmarks.accuracy.inputs import Input
 from benchmarks.accuracy.trees import outgroup, splits
 from benchmarks.harness import peer, run
+from gpuquartet.methods import quartet
+from gpuquartet.methods.refined.weights import recast_genes
 from gpuquartet.methods.registry import REGISTRY
+from gpuquartet.run.pipeline import Run
+from gpuquartet.run.request import Request
 
-WASTRAL, WASTRID = "peer-wastral", "peer-wastrid"
-UNWEIGHTED = "quartet-unweighted"
+DEFAULT, REFINED, WASTRAL = "quartet", "refined", "wastral"
+UNWEIGHTED, WEIGHTS_ALONE = "quartet --weights none", "refined's weights alone"
 # qds and rtds take no gene trees: qdc and rtdc are those methods on the commonest quartets and triples.
-PROGRAMS = (WASTRAL, WASTRID, UNWEIGHTED, *(name for name in REGISTRY if name not in ("qds", "rtds")))
-ANNOTATED = ("quartet", UNWEIGHTED, "refined")
-_ROOTED = ("star", "rtdc")
+OTHER_METHODS = tuple(name for name in REGISTRY if name not in (DEFAULT, REFINED, "qds", "rtds"))
+CONFIDENT = 0.95
+_COMPUTE = {"backend": "cpu", "threads": 1}
 
 
-class Outcome(NamedTuple):
-    branches: int
-    missed: int
-    seconds: float
-    posteriors: list[tuple[float, bool]]
-    """For the annotated methods, each branch's local posterior and whether the branch is true."""
+def default_builder(method: str) -> str:
+    return "nj" if method == "njst" else "bme"
 
 
-def outcome(case: Case, program: str, rerun: bool = False) -> Outcome:
-    path = case.output(program)
-    if rerun or not path.exists():
-        started = _processor_seconds()
-        newick = _run_peer(case, program) if program in (WASTRAL, WASTRID) else _run_ours(case, program)
-        write_whole(path, f"{newick.strip()}\n{_processor_seconds() - started:.4f}\n")
-    newick, seconds = path.read_text().splitlines()
-    true, found = splits(case.truth.read_text()), splits(newick)
-    labelled = found if program in ANNOTATED else {}
-    posteriors = [(float(label), split in true) for split, label in labelled.items()]
-    return Outcome(len(true), len(true.keys() - found.keys()), float(seconds), posteriors)
+def built_by(method: str, builder: str) -> str:
+    return method if builder == default_builder(method) else f"{method} --builder {builder}"
 
 
-def _processor_seconds() -> float:
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
+EVERY_METHOD = (
+    UNWEIGHTED,
+    WEIGHTS_ALONE,
+    *dict.fromkeys(
+        built_by(name, each) for name in OTHER_METHODS for each in REGISTRY[name].builders or ["bme"]
+    ),
+)
 
 
-def _run_ours(case: Case, program: str) -> str:
-    return gq.infer(
-        case.genes,
-        method="quartet" if program == UNWEIGHTED else program,
-        weights="none" if program == UNWEIGHTED else "auto",
-        outgroup=outgroup(case.truth.read_text()) if program in _ROOTED else None,
-        topology_only=program not in ANNOTATED,
-        map=case.species_map,
-        backend="cpu",
-        threads=1,
-    ).newick()
+def measured(case: Input, programs: list[str]) -> dict[str, int]:
+    """The misses of each program. One run of ``refined`` also gives the default's, and counts of branches."""
+    genes, true = gq.parse(case.genes, map=case.species_of), splits(case.truth).keys()
+    counts = {"branches": len(true)}
+    trees = {name: _tree(name, genes, case) for name in programs if name not in (DEFAULT, REFINED)}
+    if REFINED in programs:
+        result = gq.infer(genes, method=REFINED, **_COMPUTE)
+        trees |= {DEFAULT: result.default_tree.newick(), REFINED: result.newick()}
+        found = splits(trees[REFINED])
+        confident = {split for split, label in found.items() if float(label) >= CONFIDENT}
+        overruled = found.keys() - splits(trees[DEFAULT]).keys()
+        for name, branches in ("confident", confident), ("overruled", overruled):
+            counts |= {name: len(branches), f"{name} and true": len(branches & true)}
+    return counts | {name: len(true - splits(tree).keys()) for name, tree in trees.items()}
 
 
-def _run_peer(case: Case, program: str) -> str:
-    """Both peers give genes without supports no weight, so those get their unweighted modes."""
-    supports = [float(label) for label in re.findall(r"\)([\d.]+)", case.genes.read_text())]
+def _tree(program: str, genes: gq.GeneTrees, case: Input) -> str:
     if program == WASTRAL:
-        command = [peer("wastral"), "-u", "0", "--mode", "1" if supports else "4"]
-    elif supports:
-        command = [peer("wastrid"), "-m", "support", "-b", "0-100" if max(supports) > 1 else "0-1"]
-    else:
-        command = [peer("wastrid"), "-m", "internode"]
-    with tempfile.NamedTemporaryFile("r") as output:
-        run([*command, "-t", 1, "-i", case.genes, "-o", output.name])
+        return _wastral(case.genes)
+    if program == WEIGHTS_ALONE:
+        return _weights_alone(genes)
+    method, *words = program.split()
+    options = {flag.removeprefix("--"): value for flag, value in zip(words[::2], words[1::2], strict=True)}
+    root = outgroup(case.truth) if REGISTRY[method].rooted else None
+    return gq.infer(genes, method=method, outgroup=root, topology_only=True, **options, **_COMPUTE).newick()
+
+
+def _weights_alone(genes: gq.GeneTrees) -> str:
+    """A free search under refined's weights, with no branch kept and no leaf set aside."""
+    prepared = Run(Request({"method": REFINED, **_COMPUTE}), genes)
+    weighting = prepared.options.weighting
+    recast = recast_genes(genes, weighting in ("hybrid", "support"), weighting in ("hybrid", "length"))
+    tree = quartet.run(prepared.kernels.alike(recast), replace(prepared.options, weighting="hybrid"))
+    return tree.named(genes.taxa).newick()
+
+
+def _wastral(genes: str) -> str:
+    """It gives genes without supports no weight, so those get its unweighted mode."""
+    with tempfile.NamedTemporaryFile("w") as source, tempfile.NamedTemporaryFile("r") as output:
+        source.write(genes)
+        source.flush()
+        mode = 1 if re.search(r"\)[\d.]", genes) else 4
+        run([peer("wastral"), "-u", 0, "--mode", mode, "-t", 1, "-i", source.name, "-o", output.name])
         return output.read()

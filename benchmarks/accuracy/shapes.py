@@ -30,6 +30,17 @@ def old_radiation(taxa: int, rng: np.random.Generator) -> np.ndarray:
     return np.where(ages > middle, 4 * ages.max() + (ages - middle) / 4, ages)
 
 
+def close_splits(taxa: int, rng: np.random.Generator) -> np.ndarray:
+    """A third of the splits follow their parent at once, so that even thousands of genes leave doubt."""
+    ages = yule(taxa, rng)
+    for split in np.argsort(-ages)[1:]:
+        older = np.flatnonzero(ages > ages[split])
+        parent = ages[[*older[older < split][-1:], *older[older > split][:1]]].min()
+        if rng.random() < 1 / 3:
+            ages[split] = parent - (parent - ages[split]) / 25
+    return ages
+
+
 def uneven_sampling(taxa: int, rng: np.random.Generator) -> np.ndarray:
     """From a tree five times as large, a run of neighbours, and as many leaves again from all the rest."""
     ages, dense = yule(5 * taxa, rng), taxa // 2
