@@ -20,6 +20,8 @@ STEP_Z, _LEAP_Z, _INTERCHANGE_Z, DIRECTION_Z = 2.0, 3.0, 1.0, 2.5
 _REACH = 3
 # With many genes, errors in gene trees reach any z. So a lead must also be this share of the least signal.
 _LEAD_SHARE = 0.19
+# An asymmetry that a cycle does not predict refutes it, given this share of its signal and this z.
+_MISFIT_SHARE, _MISFIT_Z = 0.5, 3.5
 _FIRST_HYBRIDS, _MOST_ROUNDS, _CUTS = 4, 5, 4
 
 
@@ -72,7 +74,7 @@ class Candidate(NamedTuple):
 def best_cycle(
     evidence: Evidence, sides: Sides, signals: list[Signal], threshold: Threshold
 ) -> Candidate | None:
-    """The cycle that best explains the first signal, if any does."""
+    """The first cycle to explain the first signal with a decided hybrid, or else the best undecided one."""
     place = set(sides.between(signals[0].ring(sides)))
     starts: dict[Group, Cycle] = {}
     for signal in signals:
@@ -80,16 +82,47 @@ def best_cycle(
             hybrid, *chain = ring = signal.ring(sides)
             if any(sides.everything ^ group in place for group in ring):
                 starts[hybrid] = Cycle(hybrid, tuple(chain), sides)
-    tried, candidates = set(starts), []
+    tried, undecided = set(starts), []
     for _ in range(_MOST_ROUNDS):
         grown = evidence.answer(_examined(cycle, threshold) for cycle in starts.values())
-        candidates += [each for each in grown if each.signal and threshold.passes(each.signal.tally)]
+        passed = [each for each in grown if each.signal and threshold.passes(each.signal.tally)]
+        for each in sorted(passed, key=lambda each: -each.direction_z):
+            if each.decided and _fits(evidence, each, threshold):
+                return each
+            if not (each.decided or each.superseded):
+                undecided.append(each)
         starts = {rival.hybrid: rival for each in grown for rival in each.rivals if rival.hybrid not in tried}
         tried.update(starts)
-    return max(
-        (each for each in candidates if not each.superseded),
-        key=lambda each: (each.decided, each.direction_z),
-        default=None,
+    return max(undecided, key=lambda each: each.direction_z, default=None)
+
+
+def _fits(evidence: Evidence, candidate: Candidate, threshold: Threshold) -> bool:
+    """Whether the chain is a ladder without the hybrid, and the hybrid is drawn to its ends alone.
+
+    If the true hybrid is in the chain, sums over the chain's groups can make another group look like one.
+    """
+    assert candidate.signal is not None
+    hybrid, chain, _ = candidate.cycle
+    last, places = len(chain) - 1, set[tuple[int, ...]]()
+    for at in range(1, last):
+        partners = (
+            (0, at - 1, at + 1),
+            (at - 1, at + 1, last),
+            (0, at // 2, last),
+            (0, (at + last + 1) // 2, last),
+        )
+        places.update(tuple(sorted({at, *others})) for others in partners)
+    ladders = [
+        (chain[i], chain[j], chain[k], chain[m]) for i, j, k, m in sorted(p for p in places if len(p) == 4)
+    ]
+    middles = [(hybrid, chain[0], group, chain[-1]) for group in chain[1:-1]]
+    tallies = evidence.tallies(ladders + middles)
+    faults = [(tally, *pair) for tally in tallies[: len(ladders)] for pair in ((1, 2), (2, 1))]
+    faults += [(tally, 1, end) for tally in tallies[len(ladders) :] for end in (0, 2)]
+    least = max(threshold.least, _MISFIT_SHARE * candidate.signal.tally.signal)
+    return not any(
+        tally.lead(first, second) >= least and tally.z(first, second, threshold.allowance) > _MISFIT_Z
+        for tally, first, second in faults
     )
 
 

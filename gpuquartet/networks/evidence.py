@@ -7,7 +7,7 @@ that show it. Those quartets depend on each other, so errors come from the sprea
 from __future__ import annotations
 
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
@@ -59,15 +59,22 @@ class Evidence:
 
     def __init__(self, kernels: Kernels, order: NDArray[np.int32]) -> None:
         self.kernels, self.order = kernels, order
-        self._shares: dict[Query, list[float]] = {}
+        self._shares: dict[tuple[Group, ...], list[float]] = {}
         self._tallies: dict[Query, Tally] = {}
 
     def shares(self, queries: Sequence[Query]) -> list[list[float]]:
         """As in a tally, but much cheaper for want of the errors."""
-        if new := [query for query in dict.fromkeys(queries) if query not in self._shares]:
-            sums = self._call(_arcs(new), Reducer.NORMALISED)
+        ordered = [tuple(sorted(query)) for query in queries]
+        if new := [groups for groups in dict.fromkeys(ordered) if groups not in self._shares]:
+            arcs, index = _arcs(new)
+            sums = self._call(arcs[index], Reducer.NORMALISED)
             self._shares.update(zip(new, _ratio(sums[:, :3], sums[:, 3:]).tolist(), strict=True))
-        return [self._shares[query] for query in queries]
+        found = []
+        for query, groups in zip(queries, ordered, strict=True):
+            shares, (own, *others) = self._shares[groups], map(groups.index, query)
+            # Places i and j of four are a pair in topology (i xor j) − 1.
+            found.append([shares[(own ^ other) - 1] for other in others])
+        return found
 
     def tallies(self, queries: Sequence[Query]) -> list[Tally]:
         new = [query for query in dict.fromkeys(queries) if query not in self._tallies]
@@ -121,12 +128,14 @@ class Evidence:
         """Each gene's shares, and whether it holds all four groups, for a few queries at a time."""
         step = max(1, _CELLS_PER_CALL // self.kernels.gene_count)
         for first in range(0, len(queries), step):
-            arcs = _arcs(queries[first : first + step])
-            distinct, index = np.unique(arcs.reshape(-1, *arcs.shape[2:]), axis=0, return_inverse=True)
-            start, before = distinct[..., 0], self._leaves_before
-            sizes = (before[start + distinct[..., 1]] - before[start]).sum(axis=1, dtype=np.float64)
-            quartets = sizes[index.reshape(-1, 4)].prod(axis=1).T
-            yield self._call(arcs, Reducer.PER_GENE) / np.maximum(quartets, 1)[:, :, None], quartets > 0
+            arcs, index = _arcs(queries[first : first + step])
+            start, before = arcs[..., 0], self._leaves_before
+            sizes = (before[start + arcs[..., 1]] - before[start]).sum(axis=1, dtype=np.float64)
+            quartets = sizes[index].prod(axis=1).T
+            yield (
+                self._call(arcs[index], Reducer.PER_GENE) / np.maximum(quartets, 1)[:, :, None],
+                quartets > 0,
+            )
 
     def _call(self, arcs: NDArray[np.int32], reducer: Reducer) -> Floats:
         queries = Queries.of_species(self.kernels.species_of, self.order, arcs)
@@ -147,17 +156,18 @@ def _ratio(sums: Floats, genes: Floats) -> Floats:
     return np.divide(sums, genes, out=np.zeros(sums.shape), where=genes > 0)
 
 
-def _arcs(queries: Sequence[Query]) -> NDArray[np.int32]:
-    """queries × 4 × arcs × 2, as the kernel takes them."""
+def _arcs(queries: Sequence[Sequence[Group]]) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
+    """The distinct groups as the kernel takes them, groups × arcs × 2, and the four of each query."""
     rows: dict[Group, int] = {}
     index = [rows.setdefault(group, len(rows)) for query in queries for group in query]
     ends = [_ends_of_runs(group) for group in rows]
     width = max(2, *map(len, ends))
     arcs = np.array([each + [0] * (width - len(each)) for each in ends], np.int32).reshape(len(rows), -1, 2)
     arcs[..., 1] -= arcs[..., 0]
-    return arcs[index].reshape(len(queries), 4, -1, 2)
+    return arcs, np.reshape(index, (-1, 4))
 
 
+@lru_cache(maxsize=1 << 14)
 def _ends_of_runs(group: Group) -> list[int]:
     """Where each run of set bits starts and stops, in ascending order."""
     changes, ends = group ^ group << 1, []

@@ -94,14 +94,16 @@ class Model:
         ]
 
     def fitted(self, counts: Floats, start: Floats, steps: int) -> Floats:
-        """Fisher scoring within the bounds, for several sets of counts at once."""
+        """Fisher scoring within the bounds, for several similar sets of counts at once."""
         values, identity = start, np.eye(start.shape[1])
-        genes = counts.sum(axis=2, keepdims=True)
+        genes = counts.sum(axis=2).mean(axis=0)[:, None]
         for _ in range(steps):
-            expected, slopes = self._expected(values)
-            slopes = slopes.reshape(len(values), -1, values.shape[1])
-            gradient = ((counts / expected).reshape(len(values), 1, -1) @ slopes)[:, 0]
-            information = (slopes * (genes / expected).reshape(len(values), -1, 1)).swapaxes(1, 2) @ slopes
+            expected, *slopes = self._expected(values)
+            ratios = counts / expected
+            gradient = self._by_parameter(
+                values, *(np.einsum("sqt,sqt->sq", ratios, each) for each in slopes)
+            )
+            information = self._information(values.mean(axis=0, keepdims=True), genes)
             free = np.where(gradient > 0, values < _MOST, values > _LEAST)
             # The identity keeps still what is at a bound, or what no gene informs.
             information = information * (free[:, :, None] & free[:, None, :]) + identity
@@ -109,16 +111,22 @@ class Model:
             values = np.clip(values + np.maximum(step, -0.8 * values), _LEAST, _MOST)
         return values
 
-    def _expected(self, values: Floats) -> tuple[Floats, Floats]:
-        """sets × queries × 3 frequencies, and their derivatives by each parameter."""
-        gamma, logs = values[:, :1] * self._has_hybrid, np.log(values[:, 1:])
-        x, y = np.exp(logs @ self._x_links.T)[..., None], np.exp(logs @ self._y_links.T)[..., None]
-        by_x, by_y = np.array([-2, 1, 1]) / 3, np.array([1, 1, -2]) / 3
-        major, minor = [1, 0, 0] + x * by_x, [0, 0, 1] + y * by_y
-        gamma = gamma[..., None]
-        slopes = np.empty((*major.shape, values.shape[1]))
-        slopes[..., 0] = (minor - major) * self._has_hybrid[:, None]
-        slopes[..., 1:] = ((1 - gamma) * x * by_x)[..., None] * self._x_links[:, None]
-        slopes[..., 1:] += (gamma * y * by_y)[..., None] * self._y_links[:, None]
-        slopes[..., 1:] /= values[:, None, None, 1:]
-        return np.maximum((1 - gamma) * major + gamma * minor, 1e-9), slopes
+    def _information(self, values: Floats, genes: Floats) -> Floats:
+        expected, *slopes = (each[0] for each in self._expected(values))
+        # A row for each topology of each query, which depends on that query alone.
+        alone = np.eye(len(genes)).repeat(3, axis=0)
+        jacobian = self._by_parameter(values, *(alone * each.reshape(-1, 1) for each in slopes))
+        return (jacobian * (genes / expected).reshape(-1, 1)).T @ jacobian
+
+    def _by_parameter(self, values: Floats, by_gamma: Floats, by_x: Floats, by_y: Floats) -> Floats:
+        """The chain rule, from derivatives by each query's γ, ln x and ln y."""
+        by_link = (by_x @ self._x_links + by_y @ self._y_links) / values[:, 1:]
+        return np.column_stack([by_gamma @ self._has_hybrid, by_link])
+
+    def _expected(self, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """sets × queries × 3 frequencies, and their derivatives by γ, ln x and ln y."""
+        gamma, logs = (values[:, :1] * self._has_hybrid)[..., None], np.log(values[:, 1:])
+        x = np.exp(logs @ self._x_links.T)[..., None] * (np.array([-2, 1, 1]) / 3)
+        y = np.exp(logs @ self._y_links.T)[..., None] * (np.array([1, 1, -2]) / 3)
+        major, minor = x + np.array([1, 0, 0]), y + np.array([0, 0, 1])
+        return np.maximum(major + gamma * (minor - major), 1e-9), minor - major, (1 - gamma) * x, gamma * y

@@ -8,7 +8,7 @@ from gpuquartet.networks.cycles import STEP_Z, Candidate, Cycle, best_cycle
 from gpuquartet.networks.evidence import Evidence, Query
 from gpuquartet.networks.fit import Fit, fit_cycle
 from gpuquartet.networks.options import MIN_SIGNAL
-from gpuquartet.networks.screen import Signal, Threshold, deeper, passing, screen
+from gpuquartet.networks.screen import Signal, Threshold, deeper, large_signals, passing, screen
 from gpuquartet.networks.sides import Group, Sides, union
 
 if TYPE_CHECKING:
@@ -64,7 +64,8 @@ def find_gene_flow(
     outgroups = union(1 << order.index(taxon) for taxon in outgroup)
     findings: list[Finding] = []
     cycles: list[Cycle] = []
-    while signals := screen(evidence, sides, threshold):
+    signals: list[Signal] = []
+    while signals := [each for each in signals if each.is_free(sides)] or screen(evidence, sides, threshold):
         candidate = best_cycle(evidence, sides, signals, threshold)
         if candidate is None:
             finding = _bare("unexplained", signals[0], sides, threshold)
@@ -135,12 +136,16 @@ def _overlapping(
     if not cycles:
         return []
     unlocked = Sides(sides.forks, sides.halves)
-    asked: dict[Query, Query] = {}
-    for signal in screen(evidence, unlocked, threshold):
-        crossed = [cycle.hybrid for cycle in cycles if _crosses(signal.query, cycle)]
-        first, second, third, fourth = (group & ~union(crossed) for group in signal.query)
-        if crossed and first and second and third and fourth:
-            asked[first, second, third, fourth] = signal.query
+
+    def pruned(query: Query) -> Query:
+        kept = ~union(cycle.hybrid for cycle in cycles if _crosses(query, cycle))
+        return query[0] & kept, query[1] & kept, query[2] & kept, query[3] & kept
+
+    asked = {
+        pruned(query): query
+        for query in large_signals(evidence, unlocked, threshold, pruned)
+        if any(_crosses(query, cycle) for cycle in cycles)
+    }
     for hybrid, chain, _ in cycles:
         # A third parent, within a group between the two.
         for group in chain[1:-1]:
@@ -159,7 +164,8 @@ def _overlapping(
 
 def _crosses(query: Query, cycle: Cycle) -> bool:
     """Whether the query's path may hold a node of the cycle."""
-    return not any(sum(group & part == group for group in query) >= 3 for part in cycle.ring)
+    parts = (part for part in cycle.ring if part & query[0] == query[0] or part & query[1] == query[1])
+    return not any(sum(group & part == group for group in query) >= 3 for part in parts)
 
 
 def _ring(query: Query, sides: Sides) -> list[Group]:

@@ -7,6 +7,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import gpuquartet as gq
 from gpuquartet.cli import main
@@ -82,8 +83,8 @@ def test_without_discordance_the_interval_and_the_genes_are_those_of_a_count():
         assert found == pytest.approx([gamma - half, gamma, gamma + half], abs=0.005)
     assert genes["favours"][:1000].tolist() == ["sister"] * 700 + ["donor"] * 300
     assert genes["gene"][genes["reticulation"] == "H2"].tolist() == list(network.genes.names)
-    # 300 genes lead by one each, against an allowance of 0.03 and 4 × 11² tests.
-    assert table["p"][0] == pytest.approx(484 * 4.3524e-55, rel=1e-3)
+    # 300 genes lead by one each, against an allowance of 0.03 and 4 × 9 × 8 tests.
+    assert table["p"][0] == pytest.approx(288 * stats.norm.sf(270 / 300**0.5), rel=1e-6, abs=0)
 
 
 def test_a_gene_without_the_hybrid_favours_no_parent():
@@ -237,8 +238,18 @@ def test_the_command_writes_every_file(tmp_path, capsys, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["empirical/song_mammals.genes.nwk", "simulated/s100.genes.nwk.gz", "simulated/avian48.genes.nwk"]
+    "name",
+    [
+        "empirical/song_mammals.genes.nwk",
+        *(f"simulated/{name}.genes.nwk" for name in ("taxa15", "mammal37", "avian48", "s200_10M")),
+        *(f"simulated/{name}.genes.nwk.gz" for name in ("s100", "s200_500k")),
+    ],
 )
 def test_public_data_without_gene_flow_give_a_tree(shared, name):
     network = gq.network(shared / "data" / name)
     assert "#" not in network.newick() and set(network.signal_table["kind"]) <= {"weak"}
+
+
+def test_papionini_have_one_weak_signal(shared):
+    table = gq.network(shared / "data/empirical/papionini.genes.nwk").signal_table
+    assert table["kind"].tolist() == ["weak"] and table["signal"] == pytest.approx([0.049], abs=1e-3)
