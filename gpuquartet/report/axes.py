@@ -16,10 +16,12 @@ from matplotlib.transforms import Affine2D, IdentityTransform, ScaledTranslation
 from gpuquartet.messages import log
 from gpuquartet.notes import examples
 from gpuquartet.report import ternary
+from gpuquartet.report.arrows import Arrow, head
 from gpuquartet.report.layout import Layout, Line, Mark, Point, wedges
 from gpuquartet.report.style import (
     ALTERNATIVES,
     FAINT,
+    FLOW,
     FONTS,
     INK,
     MUTED,
@@ -95,7 +97,27 @@ def draw_tree(ax: Any, layout: Layout, pies: bool, page: range | None = None) ->
             _text(ax, (mark.x, mark.y), mark.label, label_size, right=gap)
     if pies:
         _pies(ax, marks, radius)
+    for arrow in layout.arrows:
+        _arrow(ax, arrow, (unit, row), low, high, pen, max(label_size, 6))
     _key(ax, layout, pies, (0, rows.stop - 0.5), min(1, width / 330))
+
+
+def _arrow(ax: Any, arrow: Arrow, scale: Point, low: float, high: float, pen: float, size: float) -> None:
+    """The part of it between two heights. ``scale`` is the number of points to a unit of x and of y."""
+    x, y = np.array(arrow.line[:: 1 if arrow.line[0][1] < arrow.line[-1][1] else -1]).T
+    heights = np.unique(y.clip(low, high))
+    shown = np.column_stack([np.interp(heights, y, x), heights]).tolist() if y[0] < y[-1] else arrow.line
+    if y[0] < high and y[-1] > low:
+        _lines(ax, [shown], FLOW, 1.1 * pen, zorder=4, gid="arrow")
+    if low < arrow.line[0][1] < high:
+        _dots(ax, arrow.line[:1], FLOW, FLOW, 3 * pen)
+    if low < arrow.line[-1][1] < high:
+        corners = np.divide(head(np.multiply(arrow.line, scale).tolist(), 7 * pen), scale)
+        ax.fill(*corners.T, color=FLOW, linewidth=0, zorder=4)
+    if low < arrow.anchor[1] < high:
+        behind = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 0.6}
+        edge = "left" if arrow.side > 0 else "right"
+        _text(ax, arrow.anchor, arrow.label, size, 4 * arrow.side, ha=edge, color=FLOW, bbox=behind, zorder=5)
 
 
 def _between(lines: list[Line], low: float, high: float) -> list[Line]:

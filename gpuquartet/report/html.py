@@ -43,8 +43,9 @@ def render(result: Result) -> str:
     colours = {"ink": INK, "muted": MUTED, "faint": FAINT, "flagged": FLAGGED}
     colours |= {f"t{number}": colour for number, colour in enumerate(TOPOLOGY_COLOURS, 1)}
     variables = "".join(f"--{name}:{value};" for name, value in colours.items())
+    flow_section = _gene_flow(result) if hasattr(result, "flow_table") else ""
     return Template(_asset("page.html")).substitute(
-        title=f"Species tree of {len(result.taxa):,} taxa",
+        title=f"Species {'network' if result._reticulations else 'tree'} of {len(result.taxa):,} taxa",
         version=__version__,
         style=f":root{{{variables}}}{_asset('page.css')}",
         facts="".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in _facts(result)),
@@ -57,6 +58,8 @@ def render(result: Result) -> str:
         ),
         tree=svg.tree(layouts[0]),
         cladogram=svg.tree(layouts[1]) if layouts[0].scale else "",
+        gene_flow=flow_section,
+        no_gene_flow="" if flow_section else "hidden",
         ternary=svg.ternary_plot(table),
         methods=_text(text),
         references=_items(references),
@@ -65,6 +68,12 @@ def render(result: Result) -> str:
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _gene_flow(network: Any) -> str:
+    from gpuquartet.report import gene_flow
+
+    return gene_flow.section(network.flow_table, network.signal_table, network.inheritance_table)
 
 
 def _facts(result: Result) -> Iterable[tuple[str, str]]:

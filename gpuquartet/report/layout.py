@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import TYPE_CHECKING
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from gpuquartet.errors import InputError
 from gpuquartet.options import spelled
+from gpuquartet.report.arrows import Arrow, Point, arrows_between
 from gpuquartet.report.folding import Clades, fold
 from gpuquartet.report.style import printable
 from gpuquartet.report.tip_names import Runs, italic_runs, mostly_binomials, shown_names
@@ -24,15 +25,19 @@ if TYPE_CHECKING:
     from gpuquartet.support.annotation import Floats
     from gpuquartet.trees.species import SpeciesTree
 
-Point = tuple[float, float]
 Line = list[Point]
 
 _UNROOTED = "The tree is unrooted."
+_ARROWS = [
+    "Arrows: gene flow from donor to hybrid; γ is the share of genes that it brought.",
+    "The branches between a hybrid's two parents have no posterior.",
+]
 _UNITS = {"coalescent": "coalescent units", "substitutions": "substitutions per site"}
 # The share of the tree's depth that a branch of unknown length takes.
 _STUB = 0.04
 # The least share that an internal branch takes: about a millimetre of a page.
 _SHORTEST = 0.009
+_MARK_WIDTH = 0.08
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,7 @@ class Layout:
     """What a reader must be told about labels and lines."""
     headings: frozenset[int] = frozenset()
     """The rows that name a folded clade, and not a taxon."""
+    arrows: Sequence[Arrow] = ()
 
     @classmethod
     def of(
@@ -110,12 +116,22 @@ class Layout:
         notes: list[str] = []
         if table is not None:
             marks, notes = _marks(result.branch_of_node[nodes], table, points, labels)
+        flows = _flows(result, nodes, titles, points, tree.parent, unknown & (tree.taxon >= 0))
+        # A pie and its label reach some way to the right of their node.
+        beside = [[(each.x, each.y - 0.4), (each.x + depth * _MARK_WIDTH, each.y + 0.4)] for each in marks]
+        arrows = arrows_between(flows, depth, solid + grey + beside)
+        notes += _ARROWS[: 1 + annotated] * bool(result._reticulations)
+        notes += ["Gene flow within a folded clade is not drawn."] * (
+            len(arrows) < len(result._reticulations)
+        )
         notes += ["Grey branches have no estimated length."] * bool(grey) + length_notes
         if not whole.is_rooted:
             notes.append(_UNROOTED)
         scale = None if lengths is None else _scale_bar(depth, _UNITS[result.settings.lengths])
         leaders = [line for line in leaders if line[0] != line[1]]
-        return cls(depth, tips, italic, solid, grey, leaders, marks, scale, notes, frozenset(headings))
+        return cls(
+            depth, tips, italic, solid, grey, leaders, marks, scale, notes, frozenset(headings), arrows
+        )
 
     def runs(self, row: int) -> Runs:
         name = self.names[row]
@@ -205,6 +221,32 @@ def _edges(
         for child in children:
             (grey if unknown[child] else solid).append([(x, points[child][1]), points[child]])
     return solid, grey
+
+
+def _flows(
+    result: Result,
+    nodes: NDArray[np.intp],
+    folded: Container[int],
+    points: list[Point],
+    parent: NDArray[np.int32],
+    stubs: NDArray[np.bool_],
+) -> list[tuple[Point, Point, str]]:
+    """Each reticulation's ends, in the middle of a branch or of the triangle that hides it, and its label."""
+
+    def middle(node: int) -> Point:
+        shown, above = node, node
+        while (above := result.tree.parent[above]) >= 0:
+            shown = above if above in folded else shown
+        at = int(np.searchsorted(nodes, shown))
+        if stubs[at]:  # Its middle is next to a pie.
+            return points[at]
+        return (points[at][0] + points[parent[at] if shown == node else at - 1][0]) / 2, points[at][1]
+
+    flows = [
+        (middle(each.donor), middle(each.hybrid), f"H{number}: γ = {each.gamma:.2f}")
+        for number, each in enumerate(result._reticulations, 1)
+    ]
+    return [flow for flow in flows if flow[0] != flow[1]]
 
 
 def _marks(

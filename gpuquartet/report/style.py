@@ -15,6 +15,7 @@ ALTERNATIVES = (
 )
 UNMEASURED = "#9aa5b1"
 FLAGGED = "#c2372e"
+FLOW = "#b0236f"
 
 FONTS = ("Helvetica", "Arial", "Liberation Sans", "DejaVu Sans")
 

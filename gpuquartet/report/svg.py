@@ -12,10 +12,12 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from gpuquartet.report import ternary
+from gpuquartet.report.arrows import head
 from gpuquartet.report.layout import Layout, Line, Point, wedges
 from gpuquartet.report.style import (
     ALTERNATIVES,
     FAINT,
+    FLOW,
     FONTS,
     INK,
     MUTED,
@@ -80,8 +82,25 @@ def tree(layout: Layout) -> str:
         marks.append((int(mark.y), f"{place}{_pie(mark.shares)}{_text((_RADIUS + 3, 3.7), mark.label)}</g>"))
     parts += _in_blocks(marks, len(layout.names))
     key, height = _key(layout, span / layout.depth, at((0, len(layout.names)))[1] + 10)
-    body = "".join([*parts, "</g>", key])
+    arrows = [
+        _arrow([at(point) for point in each.line], each.label, at(each.anchor), each.side)
+        for each in layout.arrows
+    ]
+    body = "".join([*parts, "</g>", *arrows, key])
     return _document(names_left + names_width + _MARGIN, height, "Species tree", body)
+
+
+def _arrow(line: Line, label: str, anchor: Point, side: int) -> str:
+    corners = " ".join(f"{x:.1f},{y:.1f}" for x, y in head(line, 10))
+    halo = 'stroke="#fff" stroke-width="4" stroke-linejoin="round" paint-order="stroke"'
+    style = f'text-anchor="{"start" if side > 0 else "end"}" font-size="{_NOTE_SIZE}" {halo}'
+    parts = [
+        _path([line], f'stroke="{FLOW}" stroke-width="1.4"'),
+        _circle(line[0], 2.6, ""),
+        f'<polygon points="{corners}"/>',
+        _text((anchor[0] + 7 * side, anchor[1] + 4), label, style),
+    ]
+    return f'<g class="arrow" fill="{FLOW}" pointer-events="none">{"".join(parts)}</g>'
 
 
 def _in_blocks(parts: Iterable[tuple[int, str]], rows: int) -> Iterator[str]:
