@@ -1,0 +1,1 @@
+"""How well and how fast ``gpuquartet network`` finds gene flow."""
