@@ -93,4 +93,6 @@ nav:
       - Design: development/design.md
       - Adding a method or an option: development/extending.md
       - Tests and benchmarks: development/testing.md
+      - How input is read: development/reading.md
+      - Fuzzing: development/fuzzing.md
       - Releases: development/releases.md

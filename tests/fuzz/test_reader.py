@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 import gpuquartet as gq
+from tests.io.test_program_files import CONTENTS, FOLDERS, TREES
 from tests.io.test_read_maps import FORMS, GENES
 
 FUZZ = Path(__file__).parent
@@ -56,3 +57,28 @@ def test_mutated_maps_are_read_or_refused(tmp_path):
         with contextlib.suppress(gq.InputError):
             read += len(dataclasses.replace(gq.parse(GENES, map=tmp_path / "map"))) > 0
     assert read > 100
+
+
+def test_mutated_concordance_factors_are_read_or_refused():
+    rng = random.Random(3)
+    read = 0
+    for path in sorted((FUZZ.parent / "data/study-cases").glob("cf_*")) * 150:
+        with contextlib.suppress(gq.InputError):
+            read += len(gq.parse(mutated(path.read_bytes(), rng))) > 0
+    assert read > 30
+
+
+def test_folders_of_any_programs_files_are_read_or_refused(tmp_path):
+    rng = random.Random(4)
+    files = " ".join(FOLDERS.values()).split()
+    read = 0
+    for trial in range(150):
+        for file in rng.sample(files, rng.randrange(1, 6)):
+            for locus, tree in enumerate(TREES):
+                path = tmp_path / str(trial) / file[2:].replace("@", f"g{locus}")
+                path.parent.mkdir(parents=True, exist_ok=True)
+                text = CONTENTS[file[0]](tree).encode()
+                path.write_bytes(mutated(text, rng) if rng.random() < 0.05 else text)
+        with contextlib.suppress(gq.InputError):
+            read += len(dataclasses.replace(gq.read(tmp_path / str(trial)))) > 0
+    assert read > 30

@@ -122,6 +122,15 @@ def test_forms_read_alike_in_pieces(form, monkeypatch):
     assert_same(gq.read(in_pieces(monkeypatch, text, 170), threads=1), clean)
 
 
+@pytest.mark.parametrize("size", [30, 40, 60])
+def test_a_piece_may_end_within_the_quotes_of_a_skipped_command(size, monkeypatch):
+    text = f"#NEXUS begin trees; title 'a; tree t = (v,w,x,y); {'-' * 50}';\n" + "".join(
+        f"tree t{number} = {tree}\n" for number, tree in enumerate(TREES)
+    )
+    clean = gq.parse(CLEAN)
+    assert_same(gq.read(in_pieces(monkeypatch, text, size), threads=1), clean)
+
+
 def test_the_tensors_of_a_small_tree():
     genes = gq.parse("[&W 1/2] ((b:1,a:2)80:3,((c:4,d:5)10:6,e:7)90:8);(a,b,c,d);")
     assert genes.taxa == genes.individuals == ("a", "b", "c", "d", "e")

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
+from gpuquartet.builders.distance import build
+from gpuquartet.io.read.species_trees import read_species_tree
 from gpuquartet.run.pipeline import Run
 from gpuquartet.run.request import Request
 
@@ -81,7 +83,13 @@ def test_distances_and_trees_are_distiques(peers, name, output, method):
     genes, stem = gq.read(peers / f"distique/{name}.genes.nwk"), peers / f"distique/{name}.{output}"
     theirs = phylip(stem.with_name(f"{stem.name}.phy"), genes.taxa) - 5 * (1 - np.eye(len(genes.taxa)))
     assert matrix_of(genes, method) == pytest.approx(theirs, abs=1e-6)
-    assert splits_lacking(genes, stem.with_name(f"{stem.name}.nwk"), method=method, builder="bionj") == 0
+    tree = stem.with_name(f"{stem.name}.nwk")
+    if (name, output) == ("taxa15", "min"):
+        # BioNJ takes distances for variances, and here the 5 that the program adds to each changes its tree.
+        shifted = matrix_of(genes, method) + 5 * (1 - np.eye(len(genes.taxa)))
+        assert build(shifted, "bionj", 1).splits() == read_species_tree(tree, genes).splits()
+    else:
+        assert splits_lacking(genes, tree, method=method, builder="bionj") == 0
 
 
 def test_qfm_is_as_accurate_as_the_qfm_programs(peers):

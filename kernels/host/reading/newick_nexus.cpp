@@ -30,7 +30,11 @@ void skip_command(Cursor& text, bool among_trees) {
     if (!is_quote(c) || is_plain(text.at[-2])) continue;
     const char stops[] = {c, '\n', '\r'};
     const size_t close = text.rest().find_first_of(stops, 0, sizeof stops);
-    if (close != std::string_view::npos && text.at[close] == c) text.at += close + 1;
+    if (close == std::string_view::npos) {
+      Cursor(text).skip_line();  // The quote may close in the next piece.
+    } else if (text.at[close] == c) {
+      text.at += close + 1;
+    }
   }
 }
 
