@@ -92,6 +92,8 @@ nav:
   - Development:
       - Design: development/design.md
       - Adding a method or an option: development/extending.md
+      - The cost model: development/cost-model.md
+      - Sharing work over a cluster: development/cluster.md
       - Tests and benchmarks: development/testing.md
       - How input is read: development/reading.md
       - Fuzzing: development/fuzzing.md

@@ -64,9 +64,12 @@ class Findings:
             return [f"{gpu} did not finish, or did not give the results of {cpu}. Run gpuquartet check."]
         gains = self.gains
         if faster := sum(gain.speed_up >= _NOTICEABLE for gain in gains):
-            answer = f"the first {faster} of these {len(gains)} jobs, by up to {gains[0].speed_up:.1f} times"
+            answer = (
+                f"{gpu} is faster than {cpu} for the first {faster} of these {len(gains)} jobs, "
+                f"by up to {gains[0].speed_up:.1f} times."
+            )
         else:
-            answer = f"none of these {len(gains)} jobs"
+            answer = f"{gpu} is not clearly faster than {cpu} for any of these {len(gains)} jobs."
         rows = [
             [
                 *(gain.job, f"{gain.taxa} × {gain.genes}", f"{gain.cpu_seconds:.1f}"),
@@ -75,7 +78,7 @@ class Findings:
             for gain in gains
         ]
         return [
-            f"{gpu} is faster than {cpu} for {answer}.",
+            answer,
             _table(["Job", "Taxa × genes", "CPU (s)", "GPU (s)", "The GPU is", "Basis"], rows),
             "Times include start-up and reading."
             + " Estimates scale up the kernels' rates, as timed here." * bool(self.estimates)

@@ -18,6 +18,7 @@ _TO_START_PYTHON = 0.15
 _TO_READ_A_NODE = 8e-8
 _TO_BUILD_FROM_A_PAIR = 8e-8
 _TO_DECIDE_A_BRANCH = 6e-5
+_TO_SEEK_FLOW_AT_A_BRANCH = 1e-3
 _TO_USE_A_GENE_S_ANSWER = 1e-7
 _TO_DIVIDE_A_FOUR_SET = 4e-7
 _TO_ROOT_A_FAMILY_S_NODE = 8e-7
@@ -66,6 +67,7 @@ class TypicalJob(NamedTuple):
         return (
             _TO_BUILD_FROM_A_PAIR * passes.paths * self.taxa**2
             + _TO_DECIDE_A_BRANCH * trees * self.taxa
+            + _TO_SEEK_FLOW_AT_A_BRANCH * self.network * self.taxa
             + _TO_USE_A_GENE_S_ANSWER * passes.per_gene * self.taxa * self.genes
             + _TO_DIVIDE_A_FOUR_SET * passes.tables * comb(self.taxa, 4)
         )

@@ -65,7 +65,7 @@ def write_plainly(genes: GeneTrees, path: Path) -> GeneTrees:
             labels = [f"{support:.4f}" if wanted else "" for support, wanted in supports] + [""]
             tree = SpeciesTree(genes.parent[row, :size], taxon, length)
             print(newick(tree, names, labels, genes.has_lengths), file=file)
-    with _quietly():
+    with quietly():
         return read(path, support_scale=_plain_scale(genes))
 
 
@@ -115,7 +115,7 @@ def time_jobs(
             try:
                 seconds = _fastest([*command, "-o", str(output)], output, repeats, timeout)
                 splits = read_species_tree(output, genes).splits()
-                with _quietly():
+                with quietly():
                     reached = score(genes, output, weights=job.weights, backend="cpu", threads=threads).score
             except (_Unfinished, InputError, OSError) as problem:
                 yield JobTime(job.name, program, backend, None, problem=str(problem))
@@ -163,7 +163,7 @@ def _fastest(command: list[str], output: Path, repeats: int, timeout: float) -> 
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """What reading and scoring log would only repeat itself."""
     was_disabled, log.disabled = log.disabled, True
     try:

@@ -5,7 +5,7 @@ A small input would time a GPU's latency and not its speed, so inputs grow until
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from time import perf_counter
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,6 +16,7 @@ from gpuquartet.backends.auto.work import Passes, Size, Units
 from gpuquartet.backends.count_requests import CountReducer, CountRequest
 from gpuquartet.backends.queries import Reducer
 from gpuquartet.backends.trials import fetched
+from gpuquartet.diagnostics.job_times import quietly
 from gpuquartet.diagnostics.kernel_times import branch_queries
 from gpuquartet.simulation import simulate
 
@@ -78,27 +79,27 @@ PROBES = (
 
 def time_units(backends: Sequence[Backend], repeats: int) -> list[Units]:
     """The seconds of each unit on each back end, with all of its threads. The first must be the CPU."""
-    genes_of = cache(lambda taxa, genes: simulate(taxa, genes, sites=_SITES).genes)
-    rates = [Units() if each.on_host else _overheads(each, genes_of(8, 8), repeats) for each in backends]
+
+    @cache
+    def simulated(taxa: int, genes: int) -> Kernels:
+        with quietly():
+            return backends[0].load(simulate(taxa, genes, sites=_SITES).genes)
+
+    return [_units_on(backend, simulated, repeats) for backend in backends]
+
+
+def _units_on(backend: Backend, simulated: Callable[[int, int], Kernels], repeats: int) -> Units:
+    rates = Units() if backend.on_host else _overheads(backend, simulated(8, 8).genes, repeats)
     for probe in PROBES:
-        *_, (genes, times) = _growing(probe, backends, genes_of, repeats)
+        for size in probe.sizes:
+            genes, calls = simulated(*size).genes, probe.prepare(simulated(*size))
+            seconds = _fastest(partial(_from_loading, calls, backend, genes), repeats)
+            if seconds >= _LONG_ENOUGH:
+                break
         work = Size.of(genes).work(probe.passes)
-        for index, seconds in enumerate(times):
-            own = max(seconds - work.seconds(rates[index]), _LEAST_SHARE * seconds)
-            rates[index] = rates[index]._replace(**{probe.unit: own / getattr(work, probe.unit)})
+        own = max(seconds - work.seconds(rates), _LEAST_SHARE * seconds)
+        rates = rates._replace(**{probe.unit: own / getattr(work, probe.unit)})
     return rates
-
-
-def _growing(
-    probe: Probe, backends: Sequence[Backend], genes_of: Callable[[int, int], GeneTrees], repeats: int
-) -> Iterator[tuple[GeneTrees, list[float]]]:
-    for size in probe.sizes:
-        genes = genes_of(*size)
-        calls = probe.prepare(backends[0].load(genes))
-        times = [_fastest(partial(_from_loading, calls, backend, genes), repeats) for backend in backends]
-        yield genes, times
-        if max(times) >= _LONG_ENOUGH:
-            return
 
 
 def _from_loading(calls: Calls, backend: Backend, genes: GeneTrees) -> None:

@@ -271,10 +271,10 @@ def test_a_late_worker_of_another_version_is_left_out(cluster, caplog):
 
 @contextmanager
 def endless_command(cluster):
-    """A process that has begun to give the workers work."""
+    """A process that has begun to give the workers work, in tasks of one quick replicate."""
     before = sum(cluster.executed().values())
     with subprocess.Popen(
-        [*INFER, "--bootstrap", "100000", "--scheduler", cluster.address],
+        [*INFER, "--method", "wastrid", "--bootstrap", "100000", "--scheduler", cluster.address],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -125,7 +125,7 @@ def test_a_gpu_is_compared_first_and_its_rates_are_saved(one_job, capsys, monkey
 
 @pytest.mark.parametrize(
     ("gpu_seconds", "answer"),
-    [([12, 2, 5], "the first 2 of these 3 jobs, by up to 5.0 times."), ([9, 30], "none of these 2 jobs.")],
+    [([12, 2, 5], "the first 2 of these 3 jobs, by up to 5.0 times."), ([9, 30], "for any of these 2 jobs.")],
 )
 def test_the_verdict_counts_only_noticeable_gains(gpu_seconds, answer):
     estimates = [Gain(f"job{seconds}", 9, 9, 10, seconds) for seconds in gpu_seconds]

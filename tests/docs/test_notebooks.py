@@ -33,4 +33,4 @@ def test_a_notebook_is_committed_without_its_output(name):
 def test_the_gpu_notebook_compares_with_an_emulated_gpu(tmp_path, monkeypatch):
     emulate = "from tests.emulator import emulated_gpu; emulating = emulated_gpu(); emulating.__enter__()"
     shown = outputs("cpu_and_gpu.ipynb", tmp_path, monkeypatch, f"{SMALL}\n{emulate}")
-    assert "".join(output.get("text", "") for output in shown).count("the answers agree") == 4
+    assert "".join(output.get("text", "") for output in shown).count("the answers agree") == 5

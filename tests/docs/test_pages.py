@@ -69,6 +69,11 @@ def test_the_manual_stays_short():
     )
 
 
+def test_the_table_of_gpu_gains_is_the_cost_model_s():
+    table = subprocess.check_output([sys.executable, ROOT / "benchmarks/gpu_gains.py"], encoding="utf-8")
+    assert "RTX 4090" in table and table in (ROOT / "docs/gpu.md").read_text(encoding="utf-8")
+
+
 def test_the_version_is_the_same_everywhere():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     cited = re.search(r"^version: (.*)", (ROOT / "CITATION.cff").read_text(encoding="utf-8"), re.MULTILINE)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gpuquartet.backends.auto.work import Units
 
-CORE = Units(gene_pair=1.5e-10, node_level=1e-8, precise_level=1e-8, gene_quartet=2.2e-11, four_set=7e-9)
+CORE = Units(gene_pair=1.3e-10, node_level=9e-9, precise_level=9e-9, gene_quartet=2e-11, four_set=7e-9)
 
 EFFICIENCY = 0.25
 """The share of a card's peak rates that a kernel is assumed to reach."""
@@ -33,11 +33,11 @@ class Cost(NamedTuple):
 
 
 COSTS = {
-    "gene_pair": Cost(30, 0, 10, 1),
-    "node_level": Cost(400, 1, 40, 10),
-    "precise_level": Cost(400, 80, 40, 10),
-    "gene_quartet": Cost(4, 0, 1.2, 0),
-    "four_set": Cost(400, 0, 30, 72),
+    "gene_pair": Cost(42, 0.2, 8, 1),
+    "node_level": Cost(600, 1, 60, 10),
+    "precise_level": Cost(600, 230, 60, 20),
+    "gene_quartet": Cost(7, 0, 1.3, 0),
+    "four_set": Cost(500, 18, 49, 72),
 }
 
 

@@ -17,7 +17,7 @@ _BYTES_UPLOADED_PER_NODE = 16
 _BYTES_PER_PAIR = 16
 _BYTES_PER_ROW = 24
 # What the GPU must hold at once. Beside ours, its driver reserves a stack for every thread that can run.
-_BYTES_HELD_PER_NODE = 100
+_BYTES_HELD_PER_NODE = 120
 _BYTES_HELD_PER_PAIR = 48
 _BYTES_RESERVED = 0.7e9
 
@@ -61,8 +61,8 @@ SHARED_REPLICATE = Passes(sweeps=0.1)
 """A search whose queries other replicates have mostly asked."""
 REPLICATE_SUPPORT = Passes(sweeps=1)
 """To find the branches that a replicate's genes favour."""
-GENE_FLOW = Passes(sweeps=25, per_gene=5)
-"""What a network adds to its tree. It asks about 45 queries a branch, at half the usual cost."""
+GENE_FLOW = Passes(sweeps=25, per_gene=2)
+"""What a network adds to its tree. It asks 30 to 50 queries a branch, but cheap ones, without weights."""
 USUAL_JOB = SEARCH.plus(ANNOTATION)
 
 
