@@ -14,7 +14,7 @@ void gq::bind_cpu(nb::module_ module) {
   module.def("leaf_path_sums", &paths::leaf_path_sums, "paths"_a, "weight"_a, "sums"_a, "buffer"_a, "isa"_a,
              WithoutGil());
   module.def("group_quartets", &group_quartets, "schedule"_a, "order"_a, "ranges"_a, "gene_weight"_a,
-             "reducer"_a, "wide_counts"_a, "fan_out"_a, "isa"_a, "threads"_a, WithoutGil());
+             "reducer"_a, "wide_counts"_a, "rough"_a, "fan_out"_a, "isa"_a, "threads"_a, WithoutGil());
   module.def("local_posteriors", &local_posteriors, "counts"_a, "rate"_a, "threads"_a, WithoutGil());
 
   nb::class_<Counter>(module, "Counter")

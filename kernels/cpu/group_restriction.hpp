@@ -53,30 +53,26 @@ class PartGene {
         own_nodes_(new Node<Clade>[room]),
         tags_(new Tags[Tagged ? room : 0]),
         sides_(new Sides<Clade>[room]),
+        marks_(new Mark[room]),
         joins_(new int[most_joins_]),
         kept_(new int[size_t(most_joins_) * kMostInnerParts]) {}
 
-  // A whole gene.
-  void load(const PlainNode* nodes, const int32_t* taxon, int size, const int* kind_of) {
-    int joins = 0, last_leaf = 0;
-    // Leaves and joins alternate unpredictably, so each step serves both.
-    for (int v = 0; v < size; ++v) {
-      const int is_join = taxon[v] < 0;
-      last_leaf = taxon[v] + (-is_join & (last_leaf - taxon[v]));
-      sides_[v].kind = kind_of[last_leaf];
-      sides_[v].mixed = 0;
-      joins_[joins] = v;
-      joins += is_join;
+  // A whole gene, whose leaves are of at most so many kinds.
+  void load(const PlainNode* nodes, const int32_t* taxon, int size, const int* kind_of, int kinds) {
+    constexpr bool kPlain = std::is_same_v<Node<Clade>, PlainNode> && !Tagged;
+    if (kPlain && kNodesPerKindToSkip * int64_t(kinds) < size) {
+      list_mixed_joins(nodes, taxon, size, kind_of);
+    } else {
+      list_all_joins(taxon, size, kind_of);
     }
-    join_count_ = joins;
-    if constexpr (std::is_same_v<Node<Clade>, PlainNode> && !Tagged) {
+    if constexpr (kPlain) {
       nodes_ = nodes;
     } else {
       for (int v = 0; v < size; ++v) {
         own_nodes_[v] = {nodes[v].size, nodes[v].support, typename Clade::Number(nodes[v].decay), Clade{1}};
         own_nodes_[v].clade = Clade{1}.climbed(own_nodes_[v].edge());
       }
-      for (int v : std::span(joins_.get(), joins)) {
+      for (int v : listed_) {
         const Clade &second = own_nodes_[v - 1].clade, &first = own_nodes_[v - 1 - nodes[v - 1].size].clade;
         const Tags tags = Tagged ? tags_[v] = Tags::of(taxon[v]) : Tags{};
         const Clade clade = (tags.silent ? second.joined_silently(first) : second.joined(first))
@@ -114,7 +110,7 @@ class PartGene {
     ++size;
     append_join({0, 0, 1, own_nodes_[size - 2].clade.joined(outer.above())}, {});
     nodes_ = own_nodes_.get();
-    join_count_ = joins;
+    listed_ = {joins_.get(), size_t(joins)};
   }
 
   // Finds the restrictions for all parts within this one.
@@ -134,6 +130,50 @@ class PartGene {
   }
 
  private:
+  // With fewer nodes for each kind, too few subtrees are of one kind to be worth skipping.
+  static constexpr int kNodesPerKindToSkip = 8;
+
+  struct Mark {
+    int kind;     // Of the last leaf so far, in postorder.
+    int changes;  // How often that has changed.
+  };
+
+  // Leaves and joins alternate unpredictably, so in these two each step serves both.
+  void list_all_joins(const int32_t* taxon, int size, const int* kind_of) {
+    int joins = 0, last_leaf = 0;
+    for (int v = 0; v < size; ++v) {
+      const int is_join = taxon[v] < 0;
+      last_leaf = taxon[v] + (-is_join & (last_leaf - taxon[v]));
+      sides_[v].kind = kind_of[last_leaf];
+      sides_[v].mixed = 0;
+      joins_[joins] = v;
+      joins += is_join;
+    }
+    listed_ = {joins_.get(), size_t(joins)};
+  }
+
+  // Of a subtree of one kind this reads only the taxa, which makes a call with few queries cheap.
+  void list_mixed_joins(const PlainNode* nodes, const int32_t* taxon, int size, const int* kind_of) {
+    Mark* marks = marks_.get();
+    for (int v = 0, last_leaf = 0, kind = 0, changes = 0; v < size; ++v) {
+      last_leaf = taxon[v] + (-int(taxon[v] < 0) & (last_leaf - taxon[v]));
+      changes += kind_of[last_leaf] != kind;
+      kind = kind_of[last_leaf];
+      marks[v] = {kind, changes};
+    }
+    int *const end = joins_.get() + most_joins_, *first = end;
+    for (int v = size - 1; v >= 0;) {
+      const int before = v - nodes[v].size;
+      const int listed = (marks[v].changes != marks[before + 1].changes) | (v == size - 1);
+      sides_[v].kind = marks[v].kind;
+      sides_[v].mixed = 0;
+      first[-1] = v;
+      first -= listed;
+      v = before + (-listed & (v - 1 - before));
+    }
+    listed_ = {first, end};
+  }
+
   template <int CodeLength>
   __attribute__((noinline)) void find_kept(const Part& part) {
     const auto unlike = [codes = part.codes.data()](size_t a, size_t b) {
@@ -145,7 +185,7 @@ class PartGene {
     const PartSet all_parts = ~PartSet{0} >> (kMostInnerParts - part.inner_parts);
     const Node<Clade>* nodes = nodes_;
     Sides<Clade>* sides = sides_.get();
-    const std::span joins(joins_.get(), join_count_);
+    const std::span<const int> joins = listed_;
     for (int v : joins) {
       const Sides<Clade>&second = sides[v - 1], &first = sides[v - 1 - nodes[v - 1].size];
       sides[v].mixed = first.mixed | second.mixed | unlike(first.kind, second.kind);
@@ -182,11 +222,12 @@ class PartGene {
   std::unique_ptr<Node<Clade>[]> own_nodes_;
   std::unique_ptr<Tags[]> tags_;  // Of the joins.
   std::unique_ptr<Sides<Clade>[]> sides_;
+  std::unique_ptr<Mark[]> marks_;
   std::unique_ptr<int[]> joins_;
   std::unique_ptr<int[]> kept_;  // Each inner part's joins, written from the end of its stretch.
   int* first_kept_[kMostInnerParts];
   const Node<Clade>* nodes_ = nullptr;
-  int join_count_ = 0;
+  std::span<const int> listed_;  // Of `joins_`, in postorder: the root, and at least all that are mixed.
 };
 
 }  // namespace gq::GQ_ISA

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend, available_isas, groups
 from gpuquartet.backends.queries import LIMB_BITS, Queries, Reducer
 from tests.generators.random_trees import edges_to_root, quartet_weight, random_genes
@@ -149,6 +150,39 @@ def test_threads_change_no_bit(gene_count):
         run(CpuBackend(threads), genes, queries, "hybrid", Reducer.SQUARED) for threads in (1, 2, 7)
     )
     assert all(np.array_equal(one, other) for other in others)
+
+
+@pytest.mark.parametrize("reducer", [Reducer.SQUARED, Reducer.PER_GENE])
+def test_threads_that_outnumber_the_genes_share_the_queries(reducer, monkeypatch):
+    monkeypatch.setattr(groups, "FAN_OUT", 7)
+    genes = random_genes(40, 3, seed=18, **SHAPES["ragged"])
+    queries = disjoint_queries(40, 1500, np.random.default_rng(19))
+    kernels = CpuBackend(1).load(genes)
+    few = [kernels.group_quartets(queries[i : i + 50], "hybrid", reducer) for i in range(0, 1500, 50)]
+    one, many = (run(CpuBackend(threads), genes, queries, "hybrid", reducer) for threads in (1, 64))
+    assert np.array_equal(one, many)
+    assert_close(many, np.concatenate(few, axis=-2))
+
+
+@pytest.mark.parametrize("isa", available_isas())
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("weighting", ["hybrid", "support", "none"])
+def test_screening_keeps_within_its_bound(isa, shape, weighting):
+    kernels = CpuBackend(2, isa).load(random_genes(300, 3, seed=20, **SHAPES[shape]))
+    queries = disjoint_queries(300, 70, np.random.default_rng(21))
+    exact = kernels.group_quartets(queries, weighting, Reducer.SQUARED)
+    rows = groups.screen_quartets(kernels, queries, weighting)
+    error, bound = abs(rows[:, :4] - exact), rows[:, 4] + 1e-13
+    assert (error[:, :3].sum(axis=1) <= bound * exact[:, :3].sum(axis=1)).all()
+    assert (error[:, 3] <= 3 * bound * exact[:, 3]).all()
+    assert 0 < rows[:, 4].max() < 1e-3
+
+
+def test_screening_loses_nothing_to_long_branches():
+    genes = gq.read("((a:30,b:30):1,(c:30,d:30):1);")
+    query = Queries(np.arange(4, dtype=np.int32), np.array([[[[leaf, 1]] for leaf in range(4)]], np.int32))
+    rows = groups.screen_quartets(CpuBackend(1).load(genes), query, "length")
+    assert rows[0] == pytest.approx([np.exp(-120), 0, 0, np.exp(-240), 0], rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.backends.cpu import CpuBackend, CpuKernels
+from gpuquartet.backends.cpu import CpuBackend, CpuKernels, groups
 from gpuquartet.methods.astrid import starting_tree
 from gpuquartet.methods.search.climb import NEAR, Reach, climb
-from gpuquartet.methods.search.escape import weak_patches
 from gpuquartet.methods.search.objective import Objective
+from gpuquartet.methods.search.patches import weak_patches
 from gpuquartet.methods.search.planar import PlanarTree
 from gpuquartet.methods.search.replicates import search_together
 from gpuquartet.support.replicates import supported
@@ -37,7 +37,7 @@ def decisions(kernels, reach):
     objective = Objective(kernels, "hybrid")
     start = PlanarTree.of(starting_tree(kernels.reweighted(np.arange(len(kernels.genes)) < 2), "none"))
     tree = climb(start, objective, reach)
-    return tree.mate.tolist(), objective.work, weak_patches(tree, objective)
+    return tree.mate.tolist(), objective.work, weak_patches(tree, objective).tolist()
 
 
 @pytest.mark.parametrize("reach", [NEAR, Reach(8, 0.0, 2, prior_votes=3)])
@@ -62,3 +62,12 @@ def test_replicates_that_share_rough_answers_keep_the_same_branches():
     expected = search_together(search, cpu.load(genes), "none", weights)
     assert any(len(kept) < len(found) for found, kept in expected)
     assert search_together(search, rough, "none", weights) == expected
+
+
+@pytest.mark.parametrize("weights", ["hybrid", "none"])
+def test_screening_on_the_cpu_changes_no_tree(weights, monkeypatch):
+    genes = gq.simulate(taxa=30, genes=8, branch_length=0.2, missing=0.3, sites=60, seed=5).genes
+    expected = gq.infer(genes, weights=weights, backend="cpu").newick()
+    monkeypatch.setattr(groups, "FEWEST_QUERIES_TO_SCREEN", 1)
+    monkeypatch.setattr(groups, "FEWEST_GENES_TO_SCREEN", 1)
+    assert gq.infer(genes, weights=weights, backend="cpu").newick() == expected

@@ -9,7 +9,7 @@ from gpuquartet.methods import exact, quartet
 from gpuquartet.methods.astrid import starting_tree
 from gpuquartet.methods.options import MethodOptions
 from gpuquartet.methods.search.climb import Reach, climb
-from gpuquartet.methods.search.escape import FAR
+from gpuquartet.methods.search.escape import WIDE
 from gpuquartet.methods.search.objective import Objective
 from gpuquartet.methods.search.planar import PlanarTree
 from gpuquartet.methods.search.recombination import NodePool
@@ -116,7 +116,7 @@ def test_restarts_leave_local_optima():
     for seed in range(3):
         kernels = load(24, 5, seed)
         start = starting_tree(kernels, "none")
-        local = climb(PlanarTree.of(start), Objective(kernels, "none"), FAR)
+        local = climb(PlanarTree.of(start), Objective(kernels, "none"), WIDE)
         gains.append(
             score(kernels, quartet.run(kernels, MethodOptions()), "none") - score(kernels, local, "none")
         )

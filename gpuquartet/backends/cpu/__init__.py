@@ -67,6 +67,16 @@ class CpuKernels(Kernels):
 
         return group_quartets(self, queries, weighting, reducer)
 
+    def screen_quartets(self, queries: Queries, weighting: Weighting, precisely: bool = False) -> Array:
+        from gpuquartet.backends.cpu import groups
+
+        small = (
+            len(queries) < groups.FEWEST_QUERIES_TO_SCREEN or self.gene_count < groups.FEWEST_GENES_TO_SCREEN
+        )
+        if precisely or small:
+            return super().screen_quartets(queries, weighting)
+        return groups.screen_quartets(self, queries, weighting)
+
     def quartet_counts(self, request: CountRequest) -> Array:
         from gpuquartet.backends.cpu.counts import quartet_counts
 

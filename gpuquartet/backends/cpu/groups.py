@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.queries import Queries, Reducer, Weighting
+from gpuquartet.backends.rounding import MOST_SCREENING_ERROR, float32_error
 
 if TYPE_CHECKING:
     from gpuquartet.backends.cpu import CpuKernels
@@ -17,12 +18,15 @@ if TYPE_CHECKING:
 FAN_OUT = 64
 # Bounds the memory of partial sums, and the time between checks for Ctrl-C.
 QUERIES_PER_CALL = 16384
+# A call with fewer queries, or on fewer genes, saves less in float32 than it costs to settle its near ties.
+FEWEST_QUERIES_TO_SCREEN = 256
+FEWEST_GENES_TO_SCREEN = 32
 # A gene with fewer nodes has fewer than 2⁵³ ordered quartets, which float64 counts exactly.
 NODES_NEEDING_INTEGERS = 9000
 
 
 def group_quartets(
-    kernels: CpuKernels, queries: Queries, weighting: Weighting, reducer: Reducer
+    kernels: CpuKernels, queries: Queries, weighting: Weighting, reducer: Reducer, rough: bool = False
 ) -> NDArray[np.float64]:
     schedule = _schedule(kernels, weighting)
     results = []
@@ -38,12 +42,23 @@ def group_quartets(
                 kernels.weight,
                 reducer=reducer,
                 wide_counts=kernels.genes.width >= NODES_NEEDING_INTEGERS,
+                rough=rough,
                 fan_out=FAN_OUT,
                 isa=kernels.backend.isa,
                 threads=kernels.backend.threads,
             )
         )
     return results[0] if len(results) == 1 else np.concatenate(results, axis=-2)
+
+
+def screen_quartets(kernels: CpuKernels, queries: Queries, weighting: Weighting) -> NDArray[np.float64]:
+    """In float32 within each gene, which doubles the queries in a vector."""
+    rows = group_quartets(kernels, queries, weighting, Reducer.SQUARED, rough=True)
+    rows[:, 4] = float32_error(rows[:, :3].sum(axis=1), rows[:, 4], kernels.genes.width, kernels.weight.sum())
+    if len(again := np.flatnonzero(rows[:, 4] > MOST_SCREENING_ERROR)):
+        rows[again, :4] = group_quartets(kernels, queries[again], weighting, Reducer.SQUARED)
+        rows[again, 4] = 0
+    return rows
 
 
 def _schedule(kernels: CpuKernels, weighting: Weighting) -> _gpuquartet.core.Schedule:

@@ -5,22 +5,18 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from gpuquartet.backends.cuda.forest import Forest
 from gpuquartet.backends.cuda.groups import group_quartets
 from gpuquartet.backends.cuda.products import WeightMatrix, sums_under
 from gpuquartet.backends.queries import Queries, Reducer, Weighting
+from gpuquartet.backends.rounding import LEAST_FLOAT, MOST_SCREENING_ERROR, ROUNDING, float32_error
 
 if TYPE_CHECKING:
     from gpuquartet.backends.cuda import CudaKernels
 
-_ROUNDING = 2.0**-24
-_LEAST_FLOAT = 2.0**-126
-_OPERATIONS_PER_ROUNDING = 64
-# Bounds for the worst case, beyond which a query is asked again in float64. Roundings mostly cancel, within
-# a gene and between genes, so true errors are some hundred times smaller.
-_MOST_SCREENING_ERROR = 1e-2
+# A bound for the worst case, beyond which a reported sum is asked for again in float64.
 _MOST_REPORTING_ERROR = 5e-5
 # Fewer cancel less, and cost little in float64.
 _FEWEST_GENES_TO_REPORT_ROUGHLY = 256
@@ -31,7 +27,7 @@ _LEAST_WEIGHT_IN_PRODUCT = 2.0**-40
 
 def screen_quartets(kernels: CudaKernels, queries: Queries, weighting: Weighting) -> NDArray[np.float64]:
     rows = _rough_rows(kernels, queries, weighting, Reducer.SQUARED)
-    return _settled(kernels, queries, weighting, Reducer.SQUARED, rows, rows[:, -1] > _MOST_SCREENING_ERROR)
+    return _settled(kernels, queries, weighting, Reducer.SQUARED, rows, rows[:, -1] > MOST_SCREENING_ERROR)
 
 
 def screen_quartets_under(
@@ -43,10 +39,10 @@ def screen_quartets_under(
     else:
         rows = sums_under(kernels, queries, weighting, matrix, rough=True)
         # Each gene's square, and its product with a weight, may have fallen below the least float.
-        faint = rows[..., 3] * _ROUNDING < 2 * len(kernels.genes) * _LEAST_FLOAT * matrix.unit
-        errors = _errors(rows[..., :3].sum(axis=2), rows[..., 4], leaves, matrix.totals[:, None])
+        faint = rows[..., 3] * ROUNDING < 2 * len(kernels.genes) * LEAST_FLOAT * matrix.unit
+        errors = float32_error(rows[..., :3].sum(axis=2), rows[..., 4], leaves, matrix.totals[:, None])
         rows[..., 4] = np.where(faint, 1, errors)
-    if len(again := np.flatnonzero((rows[..., 4] > _MOST_SCREENING_ERROR).any(axis=0))):
+    if len(again := np.flatnonzero((rows[..., 4] > MOST_SCREENING_ERROR).any(axis=0))):
         rows[:, again, :4] = sums_under(kernels, queries[again], weighting, matrix)
         rows[:, again, 4] = 0
     return rows
@@ -71,19 +67,8 @@ def _rough_rows(
     rows = kernels.device.download(group_quartets(kernels, queries, weighting, reducer, rough=True))
     if rows[:, -1].any():
         sums = rows[:, : min(3, reducer.columns)].sum(axis=1)
-        rows[:, -1] = _errors(sums, rows[:, -1], Forest.of(kernels).leaves, kernels.weight.sum())
+        rows[:, -1] = float32_error(sums, rows[:, -1], Forest.of(kernels).leaves, kernels.weight.sum())
     return rows
-
-
-def _errors(
-    sums: NDArray[np.float64], roundings: NDArray[np.float64], leaves: int, total_weight: ArrayLike
-) -> NDArray[np.float64]:
-    """Relative to sums of positive terms that were rounded so often; 1 where underflow may matter."""
-    # A result below the least float becomes zero, and might have been multiplied by every other leaf. The
-    # bound has room for that only if it is within one rounding of the sum.
-    most_flushed = np.multiply(_LEAST_FLOAT * leaves**4, total_weight)
-    faint = sums * _ROUNDING < most_flushed * _OPERATIONS_PER_ROUNDING * roundings
-    return np.where(faint, 1, np.expm1(roundings * _ROUNDING))
 
 
 def _settled(

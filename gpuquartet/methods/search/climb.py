@@ -16,7 +16,8 @@ class Reach(NamedTuple):
 
     radius: int
     least_promise: float
-    """A chain's promise is t / (t + loss), for the weight t that its last step took and its loss so far."""
+    """A chain's promise is t / (t + loss so far). t is the weight that its last step took, or a share of that
+    if it has entered a subtree too small to win much back."""
     chains_per_edge: float
     """At most so many chains, the most promising, go on at each step."""
     prior_votes: float = 0
@@ -28,14 +29,17 @@ NEAR = Reach(12, 0.6, 8)
 
 
 def climb(tree: PlanarTree, objective: Objective, reach: Reach, settled: Splits | None = None) -> PlanarTree:
-    """A tree that no move within reach improves. Interchanges, which cost least, are exhausted first.
+    """A tree that no move within reach improves. Interchanges, which cost least, are exhausted first."""
+    while better := sweep(tree, objective, INTERCHANGES, settled) or sweep(tree, objective, reach, settled):
+        tree = better
+    return tree
+
+
+def sweep(tree: PlanarTree, objective: Objective, reach: Reach, settled: Splits | None) -> PlanarTree | None:
+    """The tree after the best improving moves that do not meet, if there are any.
 
     No move starts across a ``settled`` split, though one may pass it later.
     """
     kept = None if objective.constraint is None else objective.constraint.splits
-    while True:
-        search = partial(improved, tree.compiled, objective.answers, partial(objective.ask, tree))
-        better = search(INTERCHANGES, kept, settled) or search(reach, kept, settled)
-        if better is None:
-            return tree
-        tree = PlanarTree(better)
+    better = improved(tree.compiled, objective.answers, partial(objective.ask, tree), reach, kept, settled)
+    return better and PlanarTree(better)

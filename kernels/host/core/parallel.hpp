@@ -5,15 +5,18 @@
 #include <atomic>
 #include <cstdint>
 #include <exception>
+#include <functional>
 #include <mutex>
-#include <system_error>
-#include <thread>
 #include <vector>
 
 namespace gq {
 
 // Throws if the user pressed Ctrl-C. Costs a clock reading; call it from the thread that Python called.
 void check_interrupt();
+
+// Calls run(0), and meanwhile run(1) to run(helpers) on as many of the pool's threads as come in time. It
+// returns when all those calls have. `run` must not throw. Any thread may call this, a helper too.
+void run_with_helpers(int helpers, const std::function<void(int)>& run);
 
 // Runs work(task, worker) for every task, with worker < threads. Tasks go to whichever worker is free, so
 // results must not depend on the worker. Ctrl-C is noticed between tasks: keep them short.
@@ -34,15 +37,8 @@ void parallel_for(int64_t tasks, int threads, Work&& work) {
       if (!failure) failure = std::current_exception();
     }
   };
-  std::vector<std::thread> others;
-  try {
-    for (int worker = 1; worker < std::min<int64_t>(threads, tasks); ++worker)
-      others.emplace_back(run, worker);
-  } catch (const std::system_error&) {
-    // The system refused another thread; those already running share the work.
-  }
-  run(0);
-  for (std::thread& thread : others) thread.join();
+  const int helpers = int(std::min<int64_t>(threads, tasks)) - 1;
+  helpers > 0 ? run_with_helpers(helpers, std::ref(run)) : run(0);
   if (failure) std::rethrow_exception(failure);
 }
 

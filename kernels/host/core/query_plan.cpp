@@ -35,13 +35,8 @@ void for_each_stretch(const QueryView& queries, int64_t first, int lanes, Visit&
   }
 }
 
-bool has_overlap(const double* mask, int lanes) {
-  for (int lane = 0; lane < lanes; ++lane) {
-    int groups = 0;
-    for (int group = 0; group < 4; ++group) groups += mask[group * lanes + lane] != 0;
-    if (groups > 1) return true;
-  }
-  return false;
+bool has_overlap(uint64_t mask, int lanes) {
+  return mask & (mask >> lanes | mask >> 2 * lanes | mask >> 3 * lanes);
 }
 
 // Appends the kind of each of some ascending positions.
@@ -102,36 +97,30 @@ Runs enclose(std::span<const Runs> inner, Part& part) {
 }  // namespace
 
 QueryBatch::QueryBatch(const QueryView& queries, int64_t first, int lanes) {
-  std::vector<int> cuts{0, queries.positions};
-  cuts.reserve(2 + 16 * lanes * queries.arcs);
-  for_each_stretch(queries, first, lanes, [&](int, int, int begin, int end) {
-    cuts.push_back(begin);
-    cuts.push_back(end);
-  });
-  sort_unique(cuts);
-
-  const size_t width = 4 * lanes;
-  std::vector<double> between_cuts((cuts.size() - 1) * width);
+  // Where a group gains or loses an arc: 64 times the position, plus the group's bit.
+  std::vector<int64_t> cuts;
+  cuts.reserve(1 + 16 * lanes * queries.arcs);
+  cuts.push_back(64 * int64_t(queries.positions));
   for_each_stretch(queries, first, lanes, [&](int lane, int group, int begin, int end) {
-    for (size_t i = std::lower_bound(cuts.begin(), cuts.end(), begin) - cuts.begin(); cuts[i] < end; ++i) {
-      between_cuts[i * width + group * lanes + lane] += 1;
-    }
+    for (const int64_t position : {begin, end}) cuts.push_back(64 * position + group * lanes + lane);
   });
+  std::ranges::sort(cuts);
 
-  masks.reserve(between_cuts.size());
-  for (size_t i = 0; i + 1 < cuts.size(); ++i) {
-    const double* mask = &between_cuts[i * width];
-    size_t offset = 0;
-    while (offset < masks.size() && !std::equal(mask, mask + width, &masks[offset])) offset += width;
-    if (offset == masks.size()) {
-      masks.insert(masks.end(), mask, mask + width);
+  masks.reserve(4 * lanes), runs.start.reserve(4 * lanes), runs.kind.reserve(4 * lanes);
+  uint64_t mask = 0;
+  int begin = 0;
+  for (const int64_t cut : cuts) {
+    if (cut / 64 > begin) {
+      const int kind = int(std::ranges::find(masks, mask) - masks.begin());
+      if (kind == int(masks.size())) masks.push_back(mask);
       overlapping |= has_overlap(mask, lanes);
+      if (runs.kind.empty() || runs.kind.back() != kind) {
+        runs.start.push_back(begin);
+        runs.kind.push_back(kind);
+      }
+      begin = int(cut / 64);
     }
-    const int kind = int(offset / width);
-    if (runs.kind.empty() || runs.kind.back() != kind) {
-      runs.start.push_back(cuts[i]);
-      runs.kind.push_back(kind);
-    }
+    mask ^= uint64_t{1} << cut % 64;
   }
 }
 

@@ -20,11 +20,11 @@ struct Runs {
   std::vector<int> kind;
 };
 
-// Consecutive queries, one per lane.
+// Consecutive queries, one per lane. There are at most 16 lanes.
 struct QueryBatch {
   Runs runs;
-  std::vector<double> masks;  // kinds × 4 groups × lanes: 1 where a group holds the kind, and 0 elsewhere.
-  bool overlapping = false;   // Whether any query has a leaf in two groups.
+  std::vector<uint64_t> masks;  // Of each kind. Bit group · lanes + lane tells whether that group holds it.
+  bool overlapping = false;     // Whether any query has a leaf in two groups.
 
   QueryBatch() = default;
   QueryBatch(const QueryView& queries, int64_t first, int lanes);

@@ -10,13 +10,16 @@
 namespace gq::search {
 namespace {
 
+// With more room than this, a chain is no likelier to make up for its loss.
+constexpr double kAmpleRoom = 4;
+
 // A subtree that has been carried to the edge at `move.target`, of the last node passed.
 struct Chain {
   Move move;
   int64_t previous;  // The record of the node passed before that, or -1.
   double gain = 0;
   double rounding = 0;
-  double stake = 0;  // What the last step took, with the prior votes.
+  double stake = 0;  // What the last step took, with the prior votes, times the room beyond.
   // How far rough answers may have put these two from their values in float64.
   double gain_error = 0;
   double stake_error = 0;
@@ -129,18 +132,29 @@ class Chains {
 
   Query next(Move move) const { return {tree_.mate[move.pruned], tree_.mate[move.target]}; }
 
+  // A loss can be won back only on quartets with two taxa or more in the subtree entered. This is their
+  // number over that of the quartets of the step into it, as a share of kAmpleRoom.
+  double room_beyond(Move move, int32_t target) const {
+    const auto [subtree, ahead] = next(move);
+    const double entered = tree_.count(tree_.mate[target]), passed = tree_.count(ahead) - entered;
+    const double behind = tree_.taxa - tree_.count(ahead) - tree_.count(subtree);
+    const double ratio = (entered - 1) * (behind + passed + (entered - 2) / 3) / (2 * behind * passed);
+    return std::min(ratio / kAmpleRoom, 1.0);
+  }
+
   // The chain one step on, given the answer to its next query.
   Chain carried(Chain chain, int32_t target, const Answer& answer) const {
     const double given_up = answer.weight[0];
     const double taken = answer.weight[target == Planar::clockwise(next(chain.move).ahead) ? 1 : 2];
     const double error = answer.error * (answer.weight[0] + answer.weight[1] + answer.weight[2]);
     const double prior = reach_.prior_votes * answer.vote;
+    const double room = room_beyond(chain.move, target);
     chain.move.target = target;
     chain.gain += taken - given_up;
     chain.rounding += kRounding * (taken + given_up);
-    chain.stake = taken + prior;
+    chain.stake = room * (taken + prior);
     chain.gain_error += error;
-    chain.stake_error = error + kVoteErrors * answer.error * prior;
+    chain.stake_error = room * (error + kVoteErrors * answer.error * prior);
     return chain;
   }
 
