@@ -63,6 +63,21 @@ def test_sums_equal_listed_paths(backend, case, edges):
     check(backend.load(genes), edges)
 
 
+@pytest.mark.parametrize("edges", ["support", "length", "given"])
+def test_small_genes_beside_a_large_one(backend, edges):
+    rng = np.random.default_rng(4)
+
+    def tree(leaves):
+        pool = [Node(leaf, length=rng.random()) for leaf in rng.permutation(260)[:leaves].tolist()]
+        while len(pool) > 3:
+            pool.append(Node(children=[pool.pop(0), pool.pop()], support=rng.random(), length=rng.random()))
+        return Node(children=pool)
+
+    sizes = [5, 40, 260, 4, 20, 50]
+    genes = to_genes([tree(size) for size in sizes], np.arange(260) // 2, rng.random(len(sizes)))
+    check(backend.load(genes), rng.random(genes.parent.shape, np.float32) if edges == "given" else edges)
+
+
 def test_resampled_weights_replace_the_genes_own(backend):
     genes = random_genes(10, 8, seed=3, missing=0.4)
     check(backend.load(genes).reweighted(np.array([0, 0, 3, 0, 0.1, 0, 0, 0])), "support")

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from numpy.typing import NDArray
 
 from gpuquartet.backends.interface import Array
 from gpuquartet.backends.jax.padding import rows_of, snug
@@ -44,17 +45,21 @@ class Ancestors(NamedTuple):
 
 def index_ancestors(kernels: JaxKernels) -> Ancestors:
     genes = kernels.genes
-    is_leaf = genes.taxon >= 0
+    return ancestors_of(genes.parent, genes.taxon, len(genes.individuals))
+
+
+def ancestors_of(parent: NDArray[np.int32], taxon: NDArray[np.int32], individuals: int) -> Ancestors:
+    is_leaf = taxon >= 0
     gene, node = np.nonzero(is_leaf)
     rank = np.cumsum(is_leaf, axis=1, dtype=np.int32)[gene, node] - 1
-    rows = snug(len(genes), LEAST_SIZE)
-    place = np.full((rows, snug(len(genes.individuals), LEAST_SIZE)), -1, np.int32)
-    place[gene, genes.taxon[gene, node]] = rank
+    rows = snug(len(parent), LEAST_SIZE)
+    place = np.full((rows, snug(individuals, LEAST_SIZE)), -1, np.int32)
+    place[gene, taxon[gene, node]] = rank
     # The node before a leaf is the top of the subtree that ends with the leaf before.
-    narrow = np.int16 if genes.parent.shape[1] < 2**15 else np.int32
+    narrow = np.int16 if parent.shape[1] < 2**15 else np.int32
     between = np.zeros((rows, snug(int(rank.max()) + 1, LEAST_SIZE)), narrow)
     gene, node, rank = gene[rank > 0], node[rank > 0], rank[rank > 0]
-    between[gene, rank - 1] = genes.parent[gene, node - 1]
+    between[gene, rank - 1] = parent[gene, node - 1]
     return Ancestors(jax.device_put(place), _sparse_table(between))
 
 
