@@ -17,7 +17,7 @@ _OPERATIONS_PER_ROUNDING = 64
 def float32_error(
     sums: NDArray[np.float64], roundings: NDArray[np.float64], leaves: float, weight: ArrayLike
 ) -> NDArray[np.float64]:
-    """As a share of each sum, for genes of this total weight and at most so many leaves; 1 if it is unknown."""
+    """As a share of each sum, for genes of this total weight and at most so many leaves; 1 if unknown."""
     # A result below the least float becomes zero, and might have been multiplied by every other leaf. The
     # bound has room for that only if it is within one rounding of the sum.
     most_flushed = np.multiply(LEAST_FLOAT * float(leaves) ** 4, weight)

@@ -15,12 +15,14 @@ from gpuquartet.backends.count_requests import CountReducer, CountRequest, gathe
 from gpuquartet.backends.placement import backend_of, kernels_for
 from gpuquartet.errors import InputError
 from gpuquartet.ops.arguments import checked_indices, checked_sets, on_host, taxon_indices
+from gpuquartet.trees.genes import GeneTrees
 from gpuquartet.trees.quartet_table import sort_quartets
 
 if TYPE_CHECKING:
     from gpuquartet.backends.interface import Array
 
 _LN_3 = math.log(3)
+_NEEDS_QUARTETS = "with lengths, the first argument must be rows of four taxon indices, meaning ab|cd"
 
 
 def anchored_distances(
@@ -94,6 +96,8 @@ def anchored_distances(
     if form not in ("sum", "max"):
         raise InputError(f"form must be 'sum' or 'max', not {form!r}")
     if lengths is not None:
+        if isinstance(genes, GeneTrees):
+            raise InputError(_NEEDS_QUARTETS)
         backend = backend_of(genes)
         matrix = _general_form(on_host(genes), on_host(lengths), on_host(anchors), form, alpha, beta, f)
         return backend.evaluate(lambda xp: backend.from_host(matrix))
@@ -149,7 +153,7 @@ def _general_form(
     f: Callable[[NDArray[np.float64]], NDArray[np.float64]] | None,
 ) -> NDArray[np.float64]:
     if quartets.dtype.kind not in "iu" or not quartets.size:
-        raise InputError("with lengths, the first argument must be rows of four taxon indices, meaning ab|cd")
+        raise InputError(_NEEDS_QUARTETS)
     taxa = int(quartets.max()) + 1
     four_sets, topology = sort_quartets(checked_sets(checked_indices(quartets, taxa), 4))
     if len(np.unique(four_sets, axis=0)) < len(four_sets):

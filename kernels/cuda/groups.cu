@@ -99,10 +99,11 @@ template <class AnyClade>
 GQ_INLINE void reduce(const WarpWalk<AnyClade, 1>& walk, Reducer reducer, double weight, double* sums) {
   if (kIsRough<Number> || reducer == Reducer::first) {
     sums[0] += weight * double(walk.total(0));
-    return;
-  }
-  GQ_UNROLL for (int limb = 0; limb < 3; ++limb) {
-    sums[limb * kWarp] += weight * double(Count(walk.total(0)) >> limb * kLimbBits & ((1 << kLimbBits) - 1));
+  } else if constexpr (!kIsRough<Number>) {
+    GQ_UNROLL for (int limb = 0; limb < 3; ++limb) {
+      sums[limb * kWarp] +=
+          weight * double(Count(walk.total(0)) >> limb * kLimbBits & ((1 << kLimbBits) - 1));
+    }
   }
 }
 

@@ -166,6 +166,11 @@ def test_every_program_lowers_for_cuda_and_is_right_in_a_gpu_s_tiles(monkeypatch
     kernels, reference = backend.load(GENES), CpuBackend().load(GENES)
     for trial in trials_for(GENES):
         assert trial.mismatch(trial.result(kernels), trial.result(reference)) is None
+    monkeypatch.setattr(paths, "_INDIVIDUALS_PER_LEAF_TO_SCATTER", 0)
+    for found, expected in zip(
+        backend.load(GENES).path_sums("count"), reference.path_sums("count"), strict=True
+    ):
+        np.testing.assert_allclose(backend.to_host(found), expected)
     monkeypatch.setattr(counts, "_MOST_TABLE_BYTES", 0)
     monkeypatch.setattr(groups, "_MOST_INDIVIDUALS_IN_FLOATS", 0)
     exact = next(trial for trial in trials_for(GENES) if trial.variant == "exact")

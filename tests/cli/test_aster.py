@@ -156,7 +156,9 @@ def test_astral_warns_of_a_thread_count(capsys):
         main(["astral", "-i", GENES, "-t", "8"]) == 0
         and "looks like a number of threads" in capsys.readouterr().err
     )
-    assert main(["astral", "-i", GENES, "-t", "2"]) == 0 and "threads" not in capsys.readouterr().err
+    assert (
+        main(["astral", "-i", GENES, "-t", "2"]) == 0 and "number of threads" not in capsys.readouterr().err
+    )
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,7 @@
 #include <cstdlib>
 
 // One translation unit compiles several times faster under the sanitizers than eight.
+#include "host/core/parallel.cpp"
 #include "host/families/disco.cpp"
 #include "host/families/family.cpp"
 #include "host/reading/forest_edit.cpp"

@@ -4,7 +4,6 @@ import bz2
 import gzip
 import io
 import lzma
-import resource
 import subprocess
 import sys
 import tarfile
@@ -258,24 +257,26 @@ def test_nesting_is_limited(write):
         gq.read(write(data))
 
 
-@pytest.mark.parametrize(
-    ("make", "cause"),
-    [
-        (lambda: gzip.compress(b"(" * (16 << 20)) * 1000, "limit"),
-        (lambda: "((a,b),c,d);" * 50_000 + f"({','.join(map(str, range(50_000)))});", "needs about 40.0 GB"),
-    ],
-    ids=["bomb", "padding"],
-)
+def run_in_two_gigabytes(code, *arguments):
+    cap = "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30)); "
+    return subprocess.run([sys.executable, "-c", cap + code, *arguments], capture_output=True, text=True)
+
+
 @pytest.mark.slow
-def test_refusals_under_a_memory_cap(write, make, cause):
-    done = subprocess.run(
-        [sys.executable, "-c", "import sys, gpuquartet.cli as c; sys.exit(c.main())", "infer", write(make())],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30)),
-        capture_output=True,
-        text=True,
-    )
+def test_a_bomb_is_refused_under_a_memory_cap(write):
+    bomb = write(gzip.compress(b"(" * (16 << 20)) * 1000)
+    done = run_in_two_gigabytes("import gpuquartet.cli as c; sys.exit(c.main())", "infer", bomb)
     assert (done.returncode > 0, done.stdout) == (True, "")
-    assert cause in done.stderr and "Traceback" not in done.stderr
+    assert "limit" in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.slow
+def test_small_genes_are_not_padded_to_a_large_one(write):
+    """Padded, these would take 40 GB."""
+    large = f"((a,b),(c,d),{','.join(map(str, range(50_000)))});"
+    code = "import gpuquartet as gq; g = gq.read(sys.argv[1], threads=2); print(len(g), len(g.taxa))"
+    done = run_in_two_gigabytes(code, write("((a,b),c,d);" * 50_000 + large))
+    assert done.stdout == "50001 50004\n", done.stderr
 
 
 def test_work_beyond_memory_is_refused():

@@ -179,7 +179,7 @@ def test_rtds_on_the_triples_of_a_tree(tmp_path, builder):
 def test_supertree_methods_point_elsewhere_for_gene_trees(tmp_path):
     (path := tmp_path / "genes.nwk").write_text(TWELVE)
     for genes, (method, other) in product((path, gq.read(path)), (("qds", "qdc"), ("rtds", "rtdc"))):
-        with pytest.raises(gq.InputError, match=f"for gene trees use (--method )?{other}"):
+        with pytest.raises(gq.InputError, match=f"for gene trees use (method=')?{other}"):
             gq.infer(genes, method=method)
 
 

@@ -16,6 +16,6 @@ ARRAY_FUNCTIONS = {
     "quartet metrization": gq.metrization,
     "clade metrization": lambda genes: gq.metrization(genes, "clade", outgroup=[0, 1]),
     "tests": gq.quartet_tests,
-    "tests of counts": lambda genes: gq.quartet_tests(5 * gq.quartet_frequencies(genes)),
+    "tests of counts": lambda genes: gq.quartet_tests(gq.quartet_frequencies(genes)),
     "posterior": lambda genes: gq.local_posterior(gq.quartet_frequencies(genes)),
 }

@@ -108,12 +108,18 @@ def test_infer_runs_where_the_genes_are(name):
     assert result.backend == name and result.newick() == gq.infer(GENES.reweighted(weight)).newick()
 
 
+def on_second_gpu(gpu):
+    gpu.cupy.cuda.runtime.setDevice(1)
+    placed = GENES.to("cuda")
+    gpu.cupy.cuda.runtime.setDevice(0)
+    return placed
+
+
 @pytest.mark.parametrize("function", ARRAY_FUNCTIONS)
 @pytest.mark.cuda
 def test_array_functions_use_the_gpu_of_their_argument_and_download_nothing(function):
     with emulated_gpu(devices=2) as gpu:
-        with gpu.cupy.cuda.Device(1):
-            placed = GENES.to("cuda")
+        placed = on_second_gpu(gpu)
         result = ARRAY_FUNCTIONS[function](placed)
         assert (result.device.id, gpu.current, gpu.downloads) == (1, 0, 0) and gpu.launches
         with pytest.raises(ValueError, match="current device"):
@@ -125,6 +131,5 @@ def test_array_functions_use_the_gpu_of_their_argument_and_download_nothing(func
 def test_methods_use_the_gpu_of_the_genes(method):
     options = {"method": method, "outgroup": GENES.taxa[0], "threads": 3}
     with emulated_gpu(devices=2) as gpu:
-        with gpu.cupy.cuda.Device(1):
-            placed = GENES.to("cuda")
+        placed = on_second_gpu(gpu)
         assert gq.infer(placed, **options).newick() == gq.infer(GENES, **options).newick()

@@ -174,7 +174,7 @@ def test_a_result_can_be_pickled():
         ({"method": "astral"}, "method must be one of"),
         ({"method": "astrid", "weights": "hybrid"}, "does not take weights='hybrid'"),
         ({"method": "astrid", "constraint": TREE}, "takes no constraint="),
-        ({"outgroup": "Q"}, "nearest spelling"),
+        ({"outgroup": "Q"}, "no name is close to it"),
         ({"outgroup": "A,B,C,D,E,F,G"}, "no ingroup"),
         ({"outgroup": 3}, "name"),
         ({"lengths": "years"}, "lengths must"),

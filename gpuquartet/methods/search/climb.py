@@ -42,4 +42,4 @@ def sweep(tree: PlanarTree, objective: Objective, reach: Reach, settled: Splits 
     """
     kept = None if objective.constraint is None else objective.constraint.splits
     better = improved(tree.compiled, objective.answers, partial(objective.ask, tree), reach, kept, settled)
-    return better and PlanarTree(better)
+    return None if better is None else PlanarTree(better)

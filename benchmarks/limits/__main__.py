@@ -10,10 +10,10 @@ import timeit
 from pathlib import Path
 
 import numpy as np
-from harness import peer, print_table, run, simulated
-from path_cells import cells_per_gene
 
 import gpuquartet as gq
+from benchmarks.harness import peer, print_table, run, simulated
+from benchmarks.limits.path_cells import cells_per_gene
 from gpuquartet.backends.cpu import CpuBackend, available_isas
 from gpuquartet.backends.queries import Queries, Reducer
 from gpuquartet.methods.astrid import starting_tree
@@ -29,7 +29,7 @@ def machine_limits(isa, strip_bytes):
     vector_bytes, flags = INSTRUCTIONS[isa]
     sizes = f"-DVECTOR_BYTES={vector_bytes}", f"-DSTRIP_BYTES={strip_bytes}"
     with tempfile.TemporaryDirectory() as folder:
-        source, program = Path(__file__).with_suffix(".cpp"), Path(folder) / "limits"
+        source, program = Path(__file__).with_name("loops.cpp"), Path(folder) / "limits"
         run([peer("c++"), "-std=c++20", "-O2", "-fno-tree-vectorize", *flags, *sizes, source, "-o", program])
         return map(float, run([program]).output.split())
 

@@ -1,0 +1,1 @@
+"""The CPU kernels against the limits of one core."""
