@@ -81,6 +81,8 @@ nav:
   - Methods:
       - All methods: methods/index.md
       - The default search: methods/search.md
+      - The starting tree: methods/starting-tree.md
+      - The refined method: methods/refined.md
       - Distances: methods/distances.md
       - Quartets: methods/quartets.md
       - wQFM: methods/wqfm.md
@@ -92,6 +94,8 @@ nav:
   - Development:
       - Design: development/design.md
       - Adding a method or an option: development/extending.md
+      - CPU kernels: development/cpu-kernels.md
+      - GPU kernels: development/gpu-kernels.md
       - The cost model: development/cost-model.md
       - Sharing work over a cluster: development/cluster.md
       - Tests and benchmarks: development/testing.md

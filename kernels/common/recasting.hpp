@@ -1,4 +1,4 @@
-// The edges under which hybrid quartet weights are the refined method's; docs/methods/accuracy.md explains
+// The edges under which hybrid quartet weights are the refined method's; docs/methods/refined.md explains
 // them. Every back end gets the same bits: each product is exact, so fusing it with a sum changes nothing.
 #pragma once
 

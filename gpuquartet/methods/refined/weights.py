@@ -2,7 +2,7 @@
 
 A gene that joins a lineage of one clade straight to a lineage of another says more about their kinship than
 one that joins them through many other nodes. The weights do not depend on the tree that is scored, so the
-default search applies unchanged. docs/methods/accuracy.md gives the formula.
+default search applies unchanged. docs/methods/refined.md gives the formula.
 """
 
 from __future__ import annotations
