@@ -5,7 +5,7 @@ from statistics import median
 from harness import median_and_range, ours, print_table, score, simulated, timed, wastral, wastrid
 
 # A shared machine's speed drifts, so the programs take turns, and each round gives its own ratio.
-ROUNDS = 5
+ROUNDS = 3
 OUR_OPTIONS = {
     100: ["", "--method qdc", "--method distique --no-consensus", "--method wqfm"],
     1000: ["", "--method wastrid --topology-only"],

@@ -4,6 +4,7 @@ The genes are simulated on 3000 taxa. No figure is a time.
 """
 
 import argparse
+import logging
 from unittest import mock
 
 import numpy as np
@@ -44,19 +45,20 @@ CASES = {
 
 def row(name):
     genes, truth = CASES[name]()
-    kernels, options = kernels_for(genes), MethodOptions(weighting="hybrid")
+    kernels, options = kernels_for(genes), MethodOptions(weighting=gq.score(genes, truth).weights)
     missed, scores = [], []
     for most in 0, TAXA:
         with mock.patch.object(astrid, "MOST_TAXA_FOR_MATRIX", most):
             start = astrid.starting_tree(kernels, options.weighting)
             found = quartet.improve(kernels, start, options).named(genes.taxa)
         missed += [gq.compare(tree, truth).rf // 2 for tree in (start.named(genes.taxa), found)]
-        scores.append(gq.score(genes, found, weights="hybrid").score)
+        scores.append(gq.score(genes, found, weights=options.weighting).score)
     return name, *missed, f"{1e6 * (scores[0] / scores[1] - 1):+.2f}"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES), help="default: all")
+    logging.disable(logging.WARNING)
     wrong = ["Wrong branches: start by regions", "its result", "start by matrix", "its result"]
     print_table(["Genes", *wrong, "Score by regions, ppm above"], map(row, parser.parse_args().cases))

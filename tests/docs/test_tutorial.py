@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGE, FIGURE = ROOT / "docs" / "tutorial.md", ROOT / "docs" / "images" / "tree.svg"
-SESSION = re.compile(r"(?<=^```console\n).*?(?=^```)", re.MULTILINE | re.DOTALL)
+TRANSCRIPT = re.compile(r"(?<=^```console\n).*?(?=^```)", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"(\d+\.\d+)")
 OF_THE_MACHINE = re.compile(r"\d+ threads?$|^Done in .*|^Back end: .*\n", re.MULTILINE)
 
@@ -33,12 +33,12 @@ def replayed(folder):
             text=True,
         )
 
-    def session(block):
+    def replayed(block):
         return "".join(
             f"$ {line}\n{printed(line)}" for line in re.findall(r"^\$ (.*)", block[0], re.MULTILINE)
         )
 
-    return SESSION.sub(session, PAGE.read_text(encoding="utf-8"))
+    return TRANSCRIPT.sub(replayed, PAGE.read_text(encoding="utf-8"))
 
 
 def words_and_numbers(page):
