@@ -53,6 +53,8 @@ def ragged():
 class Row(NamedTuple):
     genes: Callable[[], Path]
     options: tuple[str, ...] = ()
+    weights: str = "hybrid"
+    """Those of the score that the method reports."""
     giant: bool = False
     """Run once, only when named, and without the earlier release, whose matrices would not fit."""
 
@@ -60,15 +62,15 @@ class Row(NamedTuple):
 ROWS = {
     "10000x1000": Row(partial(yule, 10_000, 1000)),
     "10000x1000-caterpillar": Row(partial(caterpillar, 10_000, 1000)),
-    "ragged-astrid": Row(ragged, ("--method", "astrid")),
+    "ragged-astrid": Row(ragged, ("--method", "astrid"), "none"),
     "100000x1000": Row(partial(yule, 100_000, 1000), giant=True),
     "300000x200": Row(partial(yule, 300_000, 200), giant=True),
 }
 
 
 @cache
-def true_score(genes):
-    return f"{score(genes, true_tree(genes)):.12g}"
+def true_score(genes, weights):
+    return f"{score(genes, true_tree(genes), '--weights', weights):.12g}"
 
 
 def measured(name, earlier, rounds):
@@ -99,7 +101,7 @@ def measured(name, earlier, rounds):
             units,
             f"{megabytes:.0f}",
             f"{own[-1][1]:.12g}",
-            true_score(genes),
+            true_score(genes, row.weights),
         )
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from contextlib import AbstractContextManager, nullcontext, suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpuquartet.backends.auto import presence
@@ -39,7 +38,8 @@ def _promising(source: Any, passes: Passes, threads: int | None) -> bool:
     size = 0
     with suppress(OSError, ValueError):
         listed = source if isinstance(source, list | tuple) else [source]
-        size = sum(Path(each).stat().st_size for each in listed if isinstance(each, str | os.PathLike))
+        # pathlib takes longer to import than a small file takes to read.
+        size = sum(os.path.getsize(each) for each in listed if isinstance(each, str | os.PathLike))  # noqa: PTH202
     if size < _FEWEST_BYTES:
         return False
     from gpuquartet.backends.auto.rates import CARDS

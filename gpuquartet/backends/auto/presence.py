@@ -6,9 +6,8 @@ import os
 import sys
 from contextlib import suppress
 from importlib.util import find_spec
-from pathlib import Path
 
-_PCI_DEVICES = Path("/sys/bus/pci/devices")
+_PCI_DEVICES = "/sys/bus/pci/devices"
 _NVIDIA, _DISPLAY_CONTROLLER = "0x10de", "0x03"
 
 
@@ -39,10 +38,12 @@ def card_expected() -> bool:
     # SLURM sets that variable for a job with GPUs. The node's cards are then other jobs'.
     if "SLURM_JOB_ID" in os.environ:
         return False
+    from pathlib import Path
+
     with suppress(OSError):
         return any(
             (device / "vendor").read_text().startswith(_NVIDIA)
             and (device / "class").read_text().startswith(_DISPLAY_CONTROLLER)
-            for device in _PCI_DEVICES.iterdir()
+            for device in Path(_PCI_DEVICES).iterdir()
         )
     return False
