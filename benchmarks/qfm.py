@@ -1,5 +1,6 @@
 """The share of true branches that qfm, wqfm and the default miss when genes lack 40% of the taxa."""
 
+import logging
 import sys
 import tempfile
 from pathlib import Path
@@ -13,6 +14,7 @@ SEEDS = range(7001, 7025)
 METHODS = ("qfm", "wqfm", "quartet")
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     missed = dict.fromkeys(METHODS, 0)
     with tempfile.TemporaryDirectory() as folder:
         stem = Path(folder, "simulated")

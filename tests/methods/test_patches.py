@@ -5,6 +5,7 @@ import numpy as np
 import gpuquartet as gq
 from gpuquartet.backends.cpu import CpuBackend
 from gpuquartet.methods.astrid import starting_tree
+from gpuquartet.methods.search import escape
 from gpuquartet.methods.search.climb import INTERCHANGES, sweep
 from gpuquartet.methods.search.objective import Objective
 from gpuquartet.methods.search.patches import ROUNDS_PER_EDGE, SOLVED_PATCH, Patches, weak_patches
@@ -44,3 +45,11 @@ def test_settled_edges_cost_no_query():
     fresh = objective.reweighted(objective.kernels.weight)
     sweep(tree, fresh, INTERCHANGES, Patches(tree, objective).settled())
     assert len(fresh.answers) == 3 + 5
+
+
+def test_chains_that_lose_their_whole_stake_gain_where_genes_hardly_overlap(monkeypatch):
+    genes = gq.simulate(100, 10, branch_length=0.5, missing=0.75, sites=200, seed=1).genes
+    monkeypatch.setattr(escape, "ROUNDS", ())
+    far = gq.infer(genes, weights="none").score
+    monkeypatch.setattr(escape, "FAR", escape.WIDE)
+    assert far > gq.infer(genes, weights="none").score

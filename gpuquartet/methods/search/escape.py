@@ -29,6 +29,10 @@ QUERIES_PER_OPEN_EDGE = 5
 # These go farther than NEAR by a number of genes' votes, so they cost more only where few genes vote.
 LENIENT = Reach(20, 0.6, 4, prior_votes=6)
 WIDE = Reach(40, 0.6, 12, prior_votes=24)
+# Where genes hardly overlap, a chain may have to cross branches that lose all of its stake.
+FAR = Reach(60, 0.0, 30, prior_votes=3)
+# About what a climb of that reach asks.
+FAR_QUERIES_PER_TAXON = 600
 
 
 class Round(NamedTuple):
@@ -57,13 +61,15 @@ def escape(
     patches = Patches(tree, objective)
     if not patches.open_edges:
         return tree
-    allowance = objective.work + min(WORK_PER_TANGLE * patches.tangle, MOST_WORK)
-    tree = climb(tree, objective, WIDE)
+    # However few its queries, a round reads the genes often enough to cost as much as one query per taxon.
+    reading_work = tree.taxa * objective.query_work
+    allowance = min(WORK_PER_TANGLE * patches.tangle, MOST_WORK)
+    widest = FAR if FAR_QUERIES_PER_TAXON * reading_work <= allowance / 2 else WIDE
+    allowance += objective.work
+    tree = climb(tree, objective, widest)
     patches.follow(tree)
 
     weight = objective.kernels.weight
-    # However few its queries, a round reads the genes often enough to cost as much as one query per taxon.
-    reading_work = tree.taxa * objective.query_work
     # Distances grow with the genes, and the builder costs as much as some hundreds of them.
     start_work = tree.taxa**2 * (len(weight) + 300) // 1000
     random, pool = Random(seed), NodePool(objective)
@@ -83,7 +89,7 @@ def escape(
             allowance -= reading_work + (resampled.work if shaking else start_work)
             patches.count_round()
             if better := pool.better_than(tree):
-                tree = climb(better, objective, WIDE)
+                tree = climb(better, objective, widest)
                 patches.follow(tree)
             advance(1)
     return tree

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter, defaultdict
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -117,7 +118,8 @@ def _command_for(rivals: list[str], locus: str, paths: list[str]) -> str:
     import glob
     import shlex
 
-    top = os.path.commonprefix(paths).rpartition("/")[0]
+    levels = zip(*(path.split("/")[:-1] for path in paths), strict=False)
+    top = "/".join(names[0] for names in takewhile(lambda names: len(set(names)) == 1, levels))
     for path in rivals:
         *folders, name = path.removeprefix(f"{top}/" if top else "").split("/")
         file = "*".join(map(glob.escape, name.rsplit(locus, 1) if locus else [name]))
