@@ -69,6 +69,17 @@ def test_the_manual_stays_short():
     )
 
 
+def test_the_published_timings_are_those_that_the_benchmarks_printed():
+    printed = {
+        line
+        for path in (ROOT / "benchmarks/results").glob("*.md")
+        for line in path.read_text(encoding="utf-8").splitlines()
+    }
+    page = (ROOT / "docs/performance.md").read_text(encoding="utf-8").splitlines()
+    rows = {line for line in page if line.startswith("|")}
+    assert rows and not rows - printed
+
+
 def test_the_table_of_gpu_gains_is_the_cost_model_s():
     table = subprocess.check_output([sys.executable, ROOT / "benchmarks/gpu_gains.py"], encoding="utf-8")
     assert "RTX 4090" in table and table in (ROOT / "docs/gpu.md").read_text(encoding="utf-8")
