@@ -13,7 +13,7 @@ build:
   skip: true  # [py < 311]
   script: {{ PYTHON }} -m pip install . -vv --no-deps --no-build-isolation
   entry_points:
-    - gpuquartet = gpuquartet.cli:main
+    - gpuquartet = gpuquartet.__main__:program
   run_exports:
     - {{ pin_subpackage("gpuquartet", max_pin="x.x") }}
 

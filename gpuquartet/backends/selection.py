@@ -6,7 +6,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from gpuquartet.backends.auto import presence
-from gpuquartet.backends.auto.work import USUAL_JOB, Passes, Size
+from gpuquartet.backends.auto.work import CORE, USUAL_JOB, Passes, Size
 from gpuquartet.errors import BackendError, first_line
 from gpuquartet.notes import Notes, counted
 
@@ -63,11 +63,10 @@ def automatic_backend(
 
 def _weigh(size: Size, passes: Passes, cpu: Backend, notes: Notes) -> tuple[Backend | None, str]:
     """The GPU, if it is chosen, and why. Small jobs leave at the first and cheapest steps."""
-    from gpuquartet.backends.auto.rates import CARDS, CORE, Card
-
     work = size.work(passes)
     if work.seconds(CORE) / cpu.threads < _SECONDS_WORTH_A_LOOK:
         return None, "the job is too small for a GPU"
+    from gpuquartet.backends.auto.rates import CARDS, Card
     from gpuquartet.backends.auto.timings import saved_rates
 
     def compared(rates: Rates, start: float, card: str, measured: bool) -> tuple[bool, str]:

@@ -120,6 +120,9 @@ def _parsed(argv: list[str]) -> argparse.Namespace:
         _answer_without_command(argv)
     name, summary = argv[0], SUBCOMMANDS[argv[0]]
     parser = Parser(prog=f"gpuquartet {name}", description=f"{summary[0].upper()}{summary[1:]}.")
+    # NumPy loads faster here than deep within other imports, where Python's stack keeps growing a block.
+    import numpy  # noqa: F401
+
     module = import_module(f"{__name__}.{_MODULES.get(name, name)}")
     module.add_arguments(parser)
     parser.add_argument("--quiet", action="store_true", help="log only warnings and errors")

@@ -183,3 +183,4 @@ class _Descriptions(dict[str, str]):
 
 
 METHODS: dict[str, str] = _Descriptions({name: method.description for name, method in REGISTRY.items()})
+"""The name of each method, with a line that describes it."""

@@ -68,6 +68,6 @@ def test_replicates_that_share_rough_answers_keep_the_same_branches():
 def test_screening_on_the_cpu_changes_no_tree(weights, monkeypatch):
     genes = gq.simulate(taxa=30, genes=8, branch_length=0.2, missing=0.3, sites=60, seed=5).genes
     expected = gq.infer(genes, weights=weights, backend="cpu").newick()
-    monkeypatch.setattr(groups, "FEWEST_QUERIES_TO_SCREEN", 1)
+    monkeypatch.setattr(groups, "LEAST_WORK_TO_SCREEN", 1)
     monkeypatch.setattr(groups, "FEWEST_GENES_TO_SCREEN", 1)
     assert gq.infer(genes, weights=weights, backend="cpu").newick() == expected

@@ -7,9 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gpuquartet.backends.auto.work import Units
-
-CORE = Units(gene_pair=1.3e-10, node_level=9e-9, precise_level=9e-9, gene_quartet=2e-11, four_set=7e-9)
+from gpuquartet.backends.auto.work import CORE, Units
 
 EFFICIENCY = 0.25
 """The share of a card's peak rates that a kernel is assumed to reach."""

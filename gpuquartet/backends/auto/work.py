@@ -91,6 +91,10 @@ class Units(NamedTuple):
         return Units(*(factor * value for value in self))
 
 
+CORE = Units(gene_pair=1.3e-10, node_level=9e-9, precise_level=9e-9, gene_quartet=2e-11, four_set=7e-9)
+"""The seconds of each unit on one core."""
+
+
 class Size(NamedTuple):
     individuals: int
     genes: int

@@ -70,10 +70,8 @@ class CpuKernels(Kernels):
     def screen_quartets(self, queries: Queries, weighting: Weighting, precisely: bool = False) -> Array:
         from gpuquartet.backends.cpu import groups
 
-        small = (
-            len(queries) < groups.FEWEST_QUERIES_TO_SCREEN or self.gene_count < groups.FEWEST_GENES_TO_SCREEN
-        )
-        if precisely or small:
+        work = len(queries) * self.gene_count
+        if precisely or work < groups.LEAST_WORK_TO_SCREEN or self.gene_count < groups.FEWEST_GENES_TO_SCREEN:
             return super().screen_quartets(queries, weighting)
         return groups.screen_quartets(self, queries, weighting)
 

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 FAN_OUT = 64
 # Bounds the memory of partial sums, and the time between checks for Ctrl-C.
 QUERIES_PER_CALL = 16384
-# A call with fewer queries, or on fewer genes, saves less in float32 than it costs to settle its near ties.
-FEWEST_QUERIES_TO_SCREEN = 256
+# A call with fewer queries × genes, or fewer genes, saves less in float32 than its near ties cost to settle.
+LEAST_WORK_TO_SCREEN = 16_384
 FEWEST_GENES_TO_SCREEN = 32
 # A gene with fewer nodes has fewer than 2⁵³ ordered quartets, which float64 counts exactly.
 NODES_NEEDING_INTEGERS = 9000
