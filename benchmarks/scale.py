@@ -53,7 +53,7 @@ def ragged():
 class Row(NamedTuple):
     genes: Callable[[], Path]
     options: tuple[str, ...] = ()
-    weights: str = "hybrid"
+    weights: str = "auto"
     """Those of the score that the method reports."""
     giant: bool = False
     """Run once, only when named, and without the earlier release, whose matrices would not fit."""
