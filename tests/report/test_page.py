@@ -121,7 +121,11 @@ def test_names_stay_text(opened):
     for query in ("<IMG", "croton_nandu", "$\\not"):
         page.fill("#search", query)
         assert page.inner_text("#found") == "1 of 1"
-    assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
+    shown = page.locator("#tree .names text").all_text_contents()
+    page.check("#cladogram")
+    assert sorted(page.locator("#tree .names text").all_text_contents()) == sorted(shown)
+    # The page's own are its code, its data and its cladogram.
+    assert (page.locator("script").count(), page.locator("img").count()) == (3, 0)
 
 
 @pytest.mark.parametrize("case", ODD)

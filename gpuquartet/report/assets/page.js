@@ -1,6 +1,6 @@
 
 const treePane = byId("tree");
-const pictures = [treePane, byId("other-tree").content].map(parent => parent.querySelector("svg"));
+const pictures = [treePane.querySelector("svg")];
 const byPosterior = sortedRows(branches.pp1);
 let picture = pictures[0];
 let chosen = null;
@@ -160,7 +160,11 @@ byId("search").addEventListener("input", () => search());
 byId("search").addEventListener("keydown", event => event.key === "Enter" && goToMatch(currentMatch + (event.shiftKey ? -1 : 1)));
 treePane.addEventListener("scroll", showNear);
 byId("labels").addEventListener("change", relabel);
+// The page keeps the cladogram as text until it is wanted, since a large one takes seconds to parse.
+const parsedCladogram = () => document.createRange().createContextualFragment(byId("other-tree").textContent).querySelector("svg");
+
 byId("cladogram").addEventListener("change", event => {
+  pictures[1] ??= parsedCladogram();
   const next = pictures[Number(event.target.checked)];
   picture.replaceWith(next);
   picture = next;
