@@ -58,6 +58,7 @@ def test_genes_that_agree_give_their_tree(seed, caterpillar):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_clades_that_share_few_genes_lead_to_their_tree(seed):
     tree = random_species_tree(300, seed)
     count = tree.spans[:, 1]

@@ -181,6 +181,7 @@ def links(tmp_path_factory):
         ("astral-pro -i probe -o out -t 2", None),
     ],
 )
+@pytest.mark.slow
 def test_pipelines_run_through_the_links(line, expected, links, tmp_path):
     import gpuquartet as gq
 

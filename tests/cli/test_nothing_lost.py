@@ -54,6 +54,7 @@ def test_outputs_follow_each_other_through_a_redirection(outputs):
     assert [line[0] for line in Path("all").read_text().splitlines()] == list("Ab123(B")
 
 
+@pytest.mark.slow
 def test_termination_leaves_no_file():
     gq.simulate(150, 3).genes.newick("genes")
     with subprocess.Popen([*COMMAND, "quartets", "genes", "-o", "all.xz"], stderr=subprocess.PIPE) as process:

@@ -46,6 +46,7 @@ def assert_stopped(process, folder, status, last_words):
 
 
 @each_command
+@pytest.mark.slow
 def test_a_file_that_cannot_grow(folder, command):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20))

@@ -17,6 +17,7 @@ termios = pytest.importorskip("termios", reason="needs a POSIX terminal")
 ROOT = Path(__file__).resolve().parents[2]
 
 
+@pytest.mark.slow
 def test_progress_is_shown_and_an_interruption_leaves_no_file(tmp_path):
     screen, terminal = os.openpty()
     termios.tcsetwinsize(terminal, (24, 100))

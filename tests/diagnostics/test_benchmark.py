@@ -52,6 +52,7 @@ def found():
     return json.loads(Path("found.json").read_text())
 
 
+@pytest.mark.slow
 def test_table_json_and_plot_with_peers_that_differ_or_fail(capsys):
     peer("wastral", "open(output, 'w').write('(t0,(t1,(t2,(t3,(t4,(t5,(t6,t7)))))));')")
     peer("astral4", "sys.exit('no | luck')")

@@ -202,6 +202,7 @@ def test_the_samples_of_a_locus_weigh_one(leave, files):
 
 
 @pytest.mark.parametrize("options", [{}, {"weights": "none"}, {"multicopy": True}])
+@pytest.mark.slow
 def test_samples_inflate_neither_posteriors_nor_the_bootstrap(options):
     trees = ["((a:1,b:2)90:1,c:1,d:1);"] * 3 + ["((a:1,c:2)80:1,b:1,d:1);"] * 2
     sampled_often = [sampled(tree, "STATE_", 64) for tree in trees]

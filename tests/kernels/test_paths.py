@@ -64,6 +64,7 @@ def test_sums_equal_listed_paths(backend, case, edges):
 
 
 @pytest.mark.parametrize("edges", ["support", "length", "given"])
+@pytest.mark.slow
 def test_small_genes_beside_a_large_one(backend, edges):
     rng = np.random.default_rng(4)
 

@@ -302,6 +302,7 @@ def test_honours_resampled_weights():
 @pytest.mark.parametrize(
     "options", [AUTOMATIC, MethodOptions(weighting="none")], ids=["lengths", "topologies"]
 )
+@pytest.mark.slow
 def test_converges_in_the_anomaly_zone(options):
     species = "(((((A:1,B:1):0.025,C:1.025):0.025,D:1.05):0.025,E:1.075):0.025,F:1.1);"
     genes = gq.simulate(species, 50_000, seed=1).genes

@@ -93,6 +93,7 @@ def test_a_gene_without_the_hybrid_favours_no_parent():
 
 
 @pytest.mark.parametrize("outgroup", [None, *"ABCDPQRS", "C,D", "P,Q,R,S,Y"])
+@pytest.mark.slow
 def test_any_root_outside_the_hybrids_gives_the_same_cycles(outgroup):
     network = gq.network(two_cycles(), outgroup=outgroup)
     nodes, hybrids = read_network(network.newick())

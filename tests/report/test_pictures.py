@@ -138,6 +138,7 @@ def test_drawing_on_given_axes():
 
 
 @pytest.mark.parametrize(("ending", "start"), [("svg", b"<?xml"), ("PDF", b"%PDF"), ("png", b"\x89PNG")])
+@pytest.mark.slow
 def test_the_command_draws_what_python_does(ending, start):
     options = [f"--figure=tree.{ending}", "--cladogram", f"--ternary=ternary.{ending}"]
     assert main(["infer", EXAMPLE, "--outgroup=Outgroup", *options]) == 0
