@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -23,3 +25,15 @@ def float32_error(
     most_flushed = np.multiply(LEAST_FLOAT * float(leaves) ** 4, weight)
     faint = sums * ROUNDING < most_flushed * _OPERATIONS_PER_ROUNDING * roundings
     return np.where(faint, 1, np.expm1(roundings * ROUNDING))
+
+
+def settled(
+    rows: NDArray[np.float64],
+    doubtful: NDArray[np.bool_],
+    in_float64: Callable[[NDArray[np.intp]], NDArray[np.float64]],
+) -> NDArray[np.float64]:
+    """Rows of sums that end with their error, after the doubtful queries have been asked again."""
+    if len(again := np.flatnonzero(doubtful)):
+        rows[..., again, :-1] = in_float64(again)
+        rows[..., again, -1] = 0
+    return rows

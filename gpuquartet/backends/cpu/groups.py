@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquartet.backends.queries import Queries, Reducer, Weighting
-from gpuquartet.backends.rounding import MOST_SCREENING_ERROR, float32_error
+from gpuquartet.backends.rounding import MOST_SCREENING_ERROR, float32_error, settled
 
 if TYPE_CHECKING:
     from gpuquartet.backends.cpu import CpuKernels
@@ -55,10 +55,10 @@ def screen_quartets(kernels: CpuKernels, queries: Queries, weighting: Weighting)
     """In float32 within each gene, which doubles the queries in a vector."""
     rows = group_quartets(kernels, queries, weighting, Reducer.SQUARED, rough=True)
     rows[:, 4] = float32_error(rows[:, :3].sum(axis=1), rows[:, 4], kernels.genes.width, kernels.weight.sum())
-    if len(again := np.flatnonzero(rows[:, 4] > MOST_SCREENING_ERROR)):
-        rows[again, :4] = group_quartets(kernels, queries[again], weighting, Reducer.SQUARED)
-        rows[again, 4] = 0
-    return rows
+    doubtful = rows[:, 4] > MOST_SCREENING_ERROR
+    return settled(
+        rows, doubtful, lambda again: group_quartets(kernels, queries[again], weighting, Reducer.SQUARED)
+    )
 
 
 def _schedule(kernels: CpuKernels, weighting: Weighting) -> _gpuquartet.core.Schedule:

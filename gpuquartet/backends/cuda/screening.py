@@ -11,7 +11,7 @@ from gpuquartet.backends.cuda.forest import Forest
 from gpuquartet.backends.cuda.groups import group_quartets
 from gpuquartet.backends.cuda.products import WeightMatrix, sums_under
 from gpuquartet.backends.queries import Queries, Reducer, Weighting
-from gpuquartet.backends.rounding import LEAST_FLOAT, MOST_SCREENING_ERROR, ROUNDING, float32_error
+from gpuquartet.backends.rounding import LEAST_FLOAT, MOST_SCREENING_ERROR, ROUNDING, float32_error, settled
 
 if TYPE_CHECKING:
     from gpuquartet.backends.cuda import CudaKernels
@@ -42,10 +42,8 @@ def screen_quartets_under(
         faint = rows[..., 3] * ROUNDING < 2 * len(kernels.genes) * LEAST_FLOAT * matrix.unit
         errors = float32_error(rows[..., :3].sum(axis=2), rows[..., 4], leaves, matrix.totals[:, None])
         rows[..., 4] = np.where(faint, 1, errors)
-    if len(again := np.flatnonzero((rows[..., 4] > MOST_SCREENING_ERROR).any(axis=0))):
-        rows[:, again, :4] = sums_under(kernels, queries[again], weighting, matrix)
-        rows[:, again, 4] = 0
-    return rows
+    doubtful = np.asarray((rows[..., 4] > MOST_SCREENING_ERROR).any(axis=0))
+    return settled(rows, doubtful, lambda again: sums_under(kernels, queries[again], weighting, matrix))
 
 
 def report_quartets(
@@ -79,9 +77,7 @@ def _settled(
     rows: NDArray[np.float64],
     doubtful: NDArray[np.bool_],
 ) -> NDArray[np.float64]:
-    if len(again := np.flatnonzero(doubtful)):
-        rows[again, :-1] = kernels.device.download(
-            group_quartets(kernels, queries[again], weighting, reducer)
-        )
-        rows[again, -1] = 0
-    return rows
+    def in_float64(again: NDArray[np.intp]) -> NDArray[np.float64]:
+        return kernels.device.download(group_quartets(kernels, queries[again], weighting, reducer))
+
+    return settled(rows, doubtful, in_float64)
